@@ -1,0 +1,38 @@
+"""The two ways to get no answer: the problem is refused, or its solution fails."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One thing wrong with a document. `pointer` is a JSON pointer; `column` counts from 1."""
+
+    pointer: str
+    message: str
+    column: int | None = None
+
+
+class InvalidProblem(ValueError):
+    """The document cannot be solved as it stands."""
+
+    def __init__(self, *faults: Fault) -> None:
+        super().__init__(*faults)
+        self.faults = faults
+
+    def __str__(self) -> str:
+        return "; ".join(f"{fault.pointer}: {fault.message}" for fault in self.faults)
+
+
+class SolveError(RuntimeError):
+    """A valid problem gave no result.
+
+    `code` is not-finite, unstable, unbounded, too-large, max-seconds or cancelled.
+    """
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(code, message)
+        self.code = code
+        self.message = message
+
+    def __str__(self) -> str:
+        return self.message
