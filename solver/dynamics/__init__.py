@@ -1,0 +1,1 @@
+"""Forward and backward sweeps on a periodic grid."""

@@ -1,0 +1,1 @@
+"""Text to graph, graph to derivative, derivative to tape."""

@@ -1,0 +1,80 @@
+"""Evaluates formulas with NumPy, outside the sweeps, one variable at a time."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.formula.functions import POINTWISE
+from solver.formula.graph import Node, is_pointwise, reachable
+
+_CHUNK = 2**16
+
+
+def point_values(roots: Sequence[Node], leaves: Mapping[Node, Any], volume: float) -> dict[Node, Any]:
+    """Every node's value for a caricature population: one agent, at the given leaves.
+
+    It has the right units and magnitudes, which is all that a survey of formulas needs.
+    """
+    values = dict(leaves)
+    with np.errstate(all="ignore"):
+        for node in reachable(roots):
+            args = [values[arg] for arg in node.args]
+            if node.number is not None:
+                values[node] = np.float64(node.number)
+            elif is_pointwise(node):
+                values[node] = POINTWISE[node.op](*args)
+            elif args:
+                factor = {"mean": 1.0, "integral": volume, "conv": args[-1]}[node.op]
+                values[node] = args[0] * factor
+    return values
+
+
+class Curve:
+    """A node as a function of some leaves, with every other leaf and every operator frozen."""
+
+    def __init__(
+        self, root: Node, variables: Sequence[Node], frozen: Mapping[Node, Any] | None = None
+    ) -> None:
+        self.root = root
+        self._variables = variables
+        self._frozen: dict[Node, Any] = {}
+        self.steps: list[Node] = []
+        self.varying = set(variables)
+        for node in reachable([root], is_pointwise):
+            if is_pointwise(node) and not self.varying.isdisjoint(node.args):
+                self.varying.add(node)
+                self.steps.append(node)
+            elif node not in self.varying:
+                self._frozen[node] = node.number if node.number is not None else (frozen or {})[node]
+        self._last_reader = {arg: node for node in self.steps for arg in node.args}
+
+    def __call__(self, *points: Floats) -> Floats:
+        """The values at arrays of equal shape, one for each variable."""
+        flat = [np.ravel(array) for array in points]
+        result = np.empty(flat[0].size)
+        for start in range(0, result.size, _CHUNK):
+            chunk = [array[start : start + _CHUNK] for array in flat]
+            values = self._start(chunk)
+            for _ in self._run(values):
+                pass
+            result[start : start + _CHUNK] = values[self.root]
+        return result.reshape(np.shape(points[0]))
+
+    def trace(self, *points: Floats) -> Iterator[tuple[Node, list[Any]]]:
+        """Each varying operation, with the values of its arguments."""
+        return self._run(self._start(points))
+
+    def _start(self, points: Sequence[Floats]) -> dict[Node, Any]:
+        return self._frozen | dict(zip(self._variables, points, strict=True))
+
+    def _run(self, values: dict[Node, Any]) -> Iterator[tuple[Node, list[Any]]]:
+        for node in self.steps:
+            args = [values[arg] for arg in node.args]
+            yield node, args
+            with np.errstate(all="ignore"):
+                values[node] = POINTWISE[node.op](*args)
+            for arg in set(node.args):
+                if self._last_reader[arg] is node:
+                    del values[arg]

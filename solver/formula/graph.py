@@ -1,0 +1,190 @@
+"""The expression graph. Equal expressions are one node, and constants fold as they are built."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable
+from enum import IntEnum, IntFlag, auto
+
+import numpy as np
+
+from solver.formula.functions import POINTWISE
+
+
+class Kind(IntEnum):
+    """A scalar also serves as a constant field."""
+
+    SCALAR = 0
+    FIELD = 1
+    SPECTRUM = 2
+
+
+class Uses(IntFlag):
+    """What a node's value depends on."""
+
+    NOTHING = 0
+    TIME = auto()
+    CONTROL = auto()
+    STATE = auto()
+    RHO = auto()
+    SEED = auto()
+
+
+_OPERATOR_KINDS = {
+    **dict.fromkeys(("mean", "integral", "average", "dot", "inner", "peak"), Kind.SCALAR),
+    **dict.fromkeys(("conv", "synthesise", "spread"), Kind.FIELD),
+    **dict.fromkeys(("analyse", "convolve", "correlate", "scale"), Kind.SPECTRUM),
+}
+
+
+class Node:
+    """An operation on `args`, or a leaf that `key` identifies. Compared by identity."""
+
+    __slots__ = ("args", "graph", "index", "key", "kind", "op", "uses")
+
+    def __init__(
+        self, graph: Graph, op: str, args: tuple[Node, ...], key: Hashable, kind: Kind, uses: Uses
+    ) -> None:
+        self.graph = graph
+        self.index = len(graph)
+        self.op = op
+        self.args = args
+        self.key = key
+        self.kind = kind
+        self.uses = uses
+
+    @property
+    def number(self) -> float | None:
+        """The value, if this is a constant."""
+        return self.key if self.op == "constant" and isinstance(self.key, float) else None
+
+    def apply(self, op: str, *others: Node | float) -> Node:
+        return self.graph.apply(op, self, *others)
+
+    def __add__(self, other: Node | float) -> Node:
+        return self.graph.apply("add", self, other)
+
+    def __sub__(self, other: Node | float) -> Node:
+        return self.graph.apply("sub", self, other)
+
+    def __rsub__(self, other: float) -> Node:
+        return self.graph.apply("sub", other, self)
+
+    def __mul__(self, other: Node | float) -> Node:
+        return self.graph.apply("mul", self, other)
+
+    def __truediv__(self, other: Node | float) -> Node:
+        return self.graph.apply("div", self, other)
+
+    def __rtruediv__(self, other: float) -> Node:
+        return self.graph.apply("div", other, self)
+
+    def __neg__(self) -> Node:
+        return self * -1.0
+
+
+class Graph:
+    def __init__(self) -> None:
+        self._nodes: dict[Hashable, Node] = {}
+
+    def __len__(self) -> int:
+        return len(self._nodes)
+
+    def constant(self, value: float) -> Node:
+        return self.leaf("constant", float(value) + 0.0)
+
+    def leaf(
+        self, op: str, key: Hashable = None, kind: Kind = Kind.SCALAR, uses: Uses = Uses.NOTHING
+    ) -> Node:
+        return self._intern(op, (), key, kind, uses)
+
+    def apply(self, op: str, *operands: Node | float) -> Node:
+        args = tuple(x if isinstance(x, Node) else self.constant(x) for x in operands)
+        if op == "mul":
+            # A fixed order lets a*b and b*a share a node.
+            args = tuple(sorted(args, key=lambda arg: (-arg.kind, arg.op == "constant", arg.index)))
+            if args[0].kind == Kind.SPECTRUM:
+                op = "scale"
+        simpler = self._simplify(op, args)
+        if simpler is not None:
+            return simpler
+        uses = Uses.STATE if op in ("mean", "conv") else Uses.NOTHING
+        for arg in args:
+            uses |= arg.uses
+        kind = _OPERATOR_KINDS.get(op, max(arg.kind for arg in args))
+        return self._intern(op, args, None, kind, uses)
+
+    def _intern(
+        self, op: str, args: tuple[Node, ...], key: Hashable, kind: Kind, uses: Uses
+    ) -> Node:
+        identity = (op, args, key)
+        if identity not in self._nodes:
+            self._nodes[identity] = Node(self, op, args, key, kind, uses)
+        return self._nodes[identity]
+
+    def _simplify(self, op: str, args: tuple[Node, ...]) -> Node | None:
+        numbers = [arg.number for arg in args]
+        first, last = args[0], args[-1]
+        if op in POINTWISE and None not in numbers:
+            with np.errstate(all="ignore"):
+                return self.constant(POINTWISE[op](*map(np.float64, numbers)))
+        match op, *numbers:
+            case ("add" | "sub", _, 0.0) | ("mul" | "div" | "scale", _, 1.0):
+                return first
+            case ("add", 0.0, _) | ("mul", _, 0.0):
+                return last
+            case ("chain", float(), _) | ("chain", _, float()):
+                return first * last
+            case ("mean" | "average", _) if first.kind == Kind.SCALAR:
+                return first
+            case ("spread", _) if first.kind == Kind.FIELD:
+                return first
+            case ("average", _) if first.op == "chain":
+                seed, partial = first.args
+                if seed.kind == partial.kind:
+                    return seed.apply("dot", partial)
+                return seed.apply("average").apply("chain", partial.apply("average"))
+            case ("pow", _, float(exponent)):
+                return self._simple_power(first, exponent)
+        return None
+
+    def _simple_power(self, base: Node, exponent: float) -> Node | None:
+        """Products are far faster than pow."""
+        if exponent == 0.5:
+            return base.apply("sqrt")
+        if not exponent.is_integer() or abs(exponent) > 16:
+            return None
+        if exponent < 0:
+            return 1.0 / base.apply("pow", -exponent)
+        if exponent < 2:
+            return base if exponent else self.constant(1.0)
+        root = base.apply("pow", exponent // 2)
+        return root * root * base if exponent % 2 else root * root
+
+
+def reachable(roots: Iterable[Node], enter: Callable[[Node], bool] = lambda _: True) -> list[Node]:
+    """The roots and what they are made of, each after its arguments.
+
+    A node that `enter` refuses is listed, but its arguments are not visited through it.
+    """
+    seen = set(roots)
+    pending = list(seen)
+    while pending:
+        node = pending.pop()
+        if enter(node):
+            fresh = set(node.args) - seen
+            seen |= fresh
+            pending.extend(fresh)
+    return sorted(seen, key=lambda node: node.index)
+
+
+def is_pointwise(node: Node) -> bool:
+    return node.op in POINTWISE
+
+
+def substitute(root: Node, replacements: dict[Node, Node]) -> Node:
+    """Replaces nodes wherever no operator encloses them. Adds what it rebuilds to the table."""
+    for node in reachable([root], lambda node: is_pointwise(node) and node not in replacements):
+        if node not in replacements and is_pointwise(node):
+            args = (replacements.get(arg, arg) for arg in node.args)
+            replacements[node] = node.graph.apply(node.op, *args)
+    return replacements.get(root, root)

@@ -1,0 +1,99 @@
+"""Splits a formula into tokens, reading typeset text as typed text."""
+
+import re
+import unicodedata
+from typing import Literal, NamedTuple
+
+
+class FormulaError(ValueError):
+    """A formula cannot be read. `column` counts characters from 1."""
+
+    def __init__(self, message: str, column: int | None = None) -> None:
+        super().__init__(message)
+        self.message = message
+        self.column = column
+
+
+class Token(NamedTuple):
+    kind: Literal["number", "name", "superscript", "symbol", "end"]
+    text: str
+    column: int
+
+
+_DIGITS = r"[0-9](?:_?[0-9])*"
+_NUMBER = re.compile(rf"(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?{_DIGITS})?")
+_SUPERSCRIPT = re.compile("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_SYMBOL = re.compile(r"\*\*|[-+*/^(),]")
+_SUBSCRIPTS = "₀₁₂₃₄₅₆₇₈₉"
+# One character for one, so that columns stay true.
+_TYPESET = str.maketrans(
+    dict.fromkeys("−–‐‑", "-")
+    | dict.fromkeys("×·⋅∙∗", "*")
+    | dict.fromkeys("÷∕⁄", "/")
+    | dict.fromkeys("\u200b\u2060\ufeff", " ")
+)
+_CURES = {
+    "[]{}": "use round brackets",
+    "|": "write abs(...)",
+    "<>≤≥": "there are no comparisons; step(a - b) is 1 where a > b, and 0 where a < b",
+    "=": "give only the right-hand side; name things in `definitions`",
+    "√": "write sqrt(...)",
+    "\\$": "write plain text, not LaTeX: sin(x), pi, a/b",
+    ".": "a dot belongs only inside a number; write * / ^ and function names without one",
+}
+
+
+def canonical_name(name: str) -> str:
+    """One spelling for names that look alike, such as ϕ and φ, or u₁ and u1."""
+    name = unicodedata.normalize("NFKC", name)
+    return "pi" if name == "π" else name
+
+
+def name_length(text: str, start: int = 0) -> int:
+    """How many characters from `start` form a name."""
+    if not text[start : start + 1].isidentifier():
+        return 0
+    end = start + 1
+    while end < len(text) and _continues_name(text[end]):
+        end += 1
+    return end - start
+
+
+def tokenize(text: str) -> list[Token]:
+    text = text.translate(_TYPESET)
+    tokens: list[Token] = []
+    at = 0
+    while at < len(text):
+        if text[at].isspace():
+            at += 1
+            continue
+        token, length = _read_token(text, at)
+        tokens.append(token)
+        at += length
+    return [*tokens, Token("end", "", len(text) + 1)]
+
+
+def _continues_name(character: str) -> bool:
+    return character != "·" and (f"a{character}".isidentifier() or character in _SUBSCRIPTS)
+
+
+def _read_token(text: str, at: int) -> tuple[Token, int]:
+    column = at + 1
+    if match := _NUMBER.match(text, at):
+        return Token("number", match[0], column), len(match[0])
+    if match := _SYMBOL.match(text, at):
+        return Token("symbol", match[0].replace("**", "^"), column), len(match[0])
+    if match := _SUPERSCRIPT.match(text, at):
+        digits = unicodedata.normalize("NFKC", match[0]).translate(_TYPESET)
+        return Token("superscript", digits, column), len(match[0])
+    if length := name_length(text, at):
+        name = text[at : at + length]
+        if name in ("np", "numpy", "jnp", "math", "torch") and text[at + length :][:1] == ".":
+            bare = text[at + length + 1 :][: name_length(text, at + length + 1)]
+            raise FormulaError(f"names have no module: write `{bare}` without `{name}.`", column)
+        return Token("name", canonical_name(name), column), length
+    cure = next(
+        (cure for characters, cure in _CURES.items() if text[at] in characters),
+        "use numbers, names, + - * / ^ and round brackets",
+    )
+    raise FormulaError(f"{text[at]!r} has no meaning in a formula: {cure}", column)

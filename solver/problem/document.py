@@ -1,0 +1,43 @@
+"""A problem: a document that has passed every check."""
+
+from typing import Self
+
+from pydantic import PrivateAttr, ValidationError, ValidationInfo, model_validator
+
+from solver.dynamics.memory import check_memory
+from solver.errors import InvalidProblem
+from solver.limits import DEFAULT_LIMITS, Limits
+from solver.problem.faults import faults_of
+from solver.model import Model
+from solver.problem.schema import Document
+from solver.problem.translate import translate
+
+
+class Problem(Document):
+    """Minimise ∫ running_cost dt + terminal_cost over the controls.
+
+    The density follows ∂ρ/∂t + div(velocity ρ) = diffusion Δρ from `initial_density`.
+    """
+
+    _limits: Limits = PrivateAttr(DEFAULT_LIMITS)
+
+    @model_validator(mode="after")
+    def _check_meaning(self, info: ValidationInfo) -> Self:
+        if isinstance(info.context, Limits):
+            self._limits = info.context
+        self.to_model()
+        return self
+
+    def to_model(self) -> Model:
+        """Built anew each time, so that it can never lag behind a changed field."""
+        model = translate(self, self._limits)
+        check_memory(model)
+        return model
+
+
+def read_problem(document: object, limits: Limits = DEFAULT_LIMITS) -> Problem:
+    """Validates parsed JSON, or raises InvalidProblem."""
+    try:
+        return Problem.model_validate(document, context=limits)
+    except ValidationError as error:
+        raise InvalidProblem(*faults_of(error)) from None

@@ -1,0 +1,1 @@
+"""What the formulas themselves demand of a discretisation, found without solving anything."""

@@ -1,0 +1,63 @@
+"""Finds where a formula may hide a pulse, a jump or a pole, however narrow.
+
+Sampling cannot find exp(-((t - c)/w)^2) for a small w. But such a feature is always made by a
+function acting on a tame argument, at that argument's zero or extremum, and those are easy to find.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from solver.arrays import Floats, Integers
+from solver.formula.curve import Curve
+
+_PROBES = 2049
+_ZOOM = np.linspace(0.0, 1.0, 33)
+_ZOOM_ROUNDS = 11
+_WORK = 100_000
+_TAME = {"add", "sub", "mul", "sin", "cos"}
+
+
+def landmarks(curve: Curve, low: float, high: float) -> Floats:
+    """The zeros and extrema, to round-off, of the arguments of the curve's nonlinear functions."""
+    probes = np.linspace(low, high, _PROBES)
+    with np.errstate(all="ignore"):
+        found = [_local_minima(measure) for measure in _measures(curve, probes)]
+        if not any(len(indices) for indices in found):
+            return np.empty(0)
+        share = max(2, _WORK // (len(curve.steps) * sum(len(indices) > 0 for indices in found)))
+        found = [indices[:share] for indices in found]
+        centres = np.concatenate(found)
+        owners = np.split(np.arange(len(centres)), np.cumsum([len(item) for item in found])[:-1])
+        left = probes[np.maximum(centres - 1, 0)]
+        right = probes[np.minimum(centres + 1, _PROBES - 1)]
+        rows = np.arange(len(centres))
+        best = np.zeros(len(centres), dtype=np.int64)
+        for _ in range(_ZOOM_ROUNDS):
+            points = left[:, None] + (right - left)[:, None] * _ZOOM
+            for own, measure in zip(owners, _measures(curve, points), strict=True):
+                best[own] = np.argmin(measure[own], axis=1)
+            left = points[rows, np.maximum(best - 1, 0)]
+            right = points[rows, np.minimum(best + 1, len(_ZOOM) - 1)]
+    return np.unique((left + right) / 2)
+
+
+def _measures(curve: Curve, points: Floats) -> Iterator[Floats]:
+    """Arrays whose local minima are the landmarks."""
+    for node, args in curve.trace(points):
+        if node.op in _TAME:
+            continue
+        if node.op in ("min", "max"):
+            args = [args[0] - args[1]]
+        elif node.op == "div":
+            args = args[1:]
+        for values in args:
+            if np.ndim(values):
+                for measure in (np.abs(values), values, -values):
+                    yield np.where(np.isnan(measure), np.inf, measure)
+
+
+def _local_minima(values: Floats) -> Integers:
+    padded = np.concatenate([[np.inf], values, [np.inf]])
+    dips = (values < padded[:-2]) & (values <= padded[2:])
+    return np.flatnonzero(dips)

@@ -1,0 +1,61 @@
+"""Warns of formulas that do not join up across the ends of a periodic axis."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from solver.formula.curve import Curve
+from solver.formula.graph import Kind
+from solver.model import Axis, Model
+from solver.result import Notice
+from solver.survey.profile import FormulaProfile
+from solver.survey.signals import position_leaf, sampled_parts, settings
+
+_VALUE_TOLERANCE = 1e-6
+_SLOPE_TOLERANCE = 1e-4
+
+
+def periodicity_notices(model: Model) -> list[Notice]:
+    messages: dict[str, str] = {}
+    for label, curve, axis, low in _curves(model):
+        if label not in messages and (mismatch := _mismatch(curve, low, axis.length)):
+            messages[label] = (
+                f"{label} differs in {mismatch} between {axis.name} = {low:.6g} and "
+                f"{low + axis.length:.6g}, which are one point of the periodic axis {axis.name}. "
+                'Write it with periodic functions of that period, or give the axis "boundary": '
+                '"open" if it is a line.'
+            )
+    return [Notice("not-periodic", message) for message in messages.values()]
+
+
+def _curves(model: Model) -> Iterator[tuple[str, Curve, Axis, float]]:
+    if isinstance(model.density, FormulaProfile):
+        yield model.density_label, model.density.curve, model.axes[0], model.density.low
+    formulas = [*model.formulas_in_sweep, model.terminal_cost]
+    for values in settings(model, formulas, model.initial_control):
+        for formula in formulas:
+            for part in (part for part in sampled_parts(formula) if part.kind == Kind.FIELD):
+                for index, axis in enumerate(model.axes):
+                    leaf, low = position_leaf(model, part, index)
+                    where = "A kernel in " if leaf.op == "offset" else "An integrand in "
+                    label = formula.label if part is formula.node else where + formula.label
+                    yield label, Curve(part, [leaf], values), axis, low
+
+
+def _mismatch(curve: Curve, low: float, length: float) -> str | None:
+    spacing = 1e-6 * length
+    inward = spacing * np.arange(1, 4)
+    start, end = curve(low + inward), curve(low + length - inward)
+    body = curve(np.linspace(low, low + length, 1025)[1:-1])
+    known = np.concatenate([start, end, body])
+    if not np.isfinite(known[:6]).all():
+        return None
+    height = np.abs(known[np.isfinite(known)]).max()
+    # Parabolas through three inner points give each end's value and slope, even at a 0/0.
+    to_value, to_slope = np.array([3.0, -3.0, 1.0]), np.array([-2.5, 4.0, -1.5]) / spacing
+    if abs((start - end) @ to_value) > _VALUE_TOLERANCE * height:
+        return "value"
+    steepness = max(height / length, abs(start @ to_slope))
+    if abs((start + end) @ to_slope) > _SLOPE_TOLERANCE * steepness:
+        return "slope"
+    return None

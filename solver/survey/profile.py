@@ -1,0 +1,148 @@
+"""A fixed function on a periodic axis, known by quadrature rather than by sampling.
+
+Samples of a jump give Fourier coefficients that are wrong by 1/points, and samples of a fast wave
+give a slow one. Integrating panel by panel gives them to round-off on any grid.
+"""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from solver.arrays import Complexes, Floats
+from solver.formula.curve import Curve
+from solver.survey.panels import split_into_panels
+
+_NODES, _WEIGHTS = legendre.leggauss(10)
+_FIRST_MODES = 256
+# Beyond this many modes quadrature takes seconds, and sampling errs by little.
+MOST_INTEGRATED_MODES = 2**15
+_TAYLOR_TERMS = 17
+_ROUND_OFF = 2e-16
+
+
+class Profile(ABC):
+    """f on [low, low + length). Mode k is the average of f(x) exp(-2πik (x - low)/length)."""
+
+    low: float
+    length: float
+    mean_square: float
+
+    @abstractmethod
+    def modes(self, count: int) -> Complexes:
+        """Modes 0 to count - 1."""
+
+    @abstractmethod
+    def integral_to(self, points: Floats) -> Floats:
+        """The integral from `low` to each point of the range."""
+
+    @property
+    def integral(self) -> float:
+        return float(self.modes(1)[0].real) * self.length
+
+
+class FormulaProfile(Profile):
+    def __init__(self, curve: Curve, low: float, length: float) -> None:
+        self.curve, self.low, self.length = curve, low, length
+        self.panels = split_into_panels(curve, np.linspace(low, low + length, 33))
+        edges = self.panels.edges
+        self.nodes, self.values, weights = self._quadrature(edges[:-1], edges[1:])
+        self._running_integral = np.append(0.0, np.cumsum((self.values * weights).sum(axis=1)))
+        with np.errstate(over="ignore"):
+            self.mean_square = float((self.values**2 * weights).sum()) / length
+        self._magnitude = float((np.abs(self.values) * weights).sum()) / length
+        self._modes = self._integrate_modes(_FIRST_MODES)
+
+    @property
+    def not_finite_at(self) -> float | None:
+        """A place with no finite value, or around which there is no finite integral."""
+        place = self.panels.undefined_at if self.panels.pole_at is None else self.panels.pole_at
+        return None if place is None else round(place / self.length, 9) * self.length
+
+    def modes(self, count: int) -> Complexes:
+        known = len(self._modes)
+        if count > known and not self._is_complete():
+            if known < MOST_INTEGRATED_MODES:
+                wanted = min(2 ** (count - 1).bit_length(), MOST_INTEGRATED_MODES)
+                self._modes = self._integrate_modes(wanted)
+            if count > MOST_INTEGRATED_MODES:
+                return np.append(self._modes, self._sample_modes(count)[MOST_INTEGRATED_MODES:])
+        return _resized(self._modes, count)
+
+    def integral_to(self, points: Floats) -> Floats:
+        edges = self.panels.edges
+        panel = np.clip(np.searchsorted(edges, points, side="right") - 1, 0, len(edges) - 2)
+        _, values, weights = self._quadrature(edges[panel], points)
+        total: Floats = self._running_integral[panel] + (values * weights).sum(axis=1)
+        return total
+
+    def _is_complete(self) -> bool:
+        """Whether every further mode is zero. A wave beyond them would have made narrow panels."""
+        count = len(self._modes)
+        wide = np.diff(self.panels.edges).min() * count > self.length / 4
+        return bool(wide and not self._modes[count // 2 :].any())
+
+    def _quadrature(self, left: Floats, right: Floats) -> tuple[Floats, Floats, Floats]:
+        half = (right - left)[:, None] / 2
+        nodes = left[:, None] + half * (1 + _NODES)
+        values = np.nan_to_num(self.curve(nodes), nan=0.0, posinf=0.0, neginf=0.0)
+        return nodes, values, half * _WEIGHTS
+
+    def _integrate_modes(self, count: int) -> Complexes:
+        """Expands the wave about the centre of each of many cells: one FFT for each power."""
+        cells = 4 * count
+        width = self.length / cells
+        edges = np.union1d(self.panels.edges, self.low + width * np.arange(cells))
+        nodes, values, weights = self._quadrature(edges[:-1], edges[1:])
+        cell = np.minimum(((edges[:-1] + edges[1:]) / 2 - self.low) // width, cells - 1)
+        offsets = (nodes - self.low) / width - (cell[:, None] + 0.5)
+        terms = values * weights / self.length
+        phase = -2j * np.pi * np.arange(count) / cells
+        factor = np.exp(phase / 2)
+        modes = np.zeros(count, dtype=np.complex128)
+        for power in range(1, _TAYLOR_TERMS + 1):
+            moments = np.bincount(cell.astype(np.int64), terms.sum(axis=1), cells)
+            modes += factor * np.fft.rfft(moments)[:count]
+            terms *= offsets
+            factor *= phase / power
+        # Exact zeros keep a symmetric problem symmetric.
+        parts = modes.view(np.float64)
+        parts[np.abs(parts) < 10 * _ROUND_OFF * self._magnitude] = 0.0
+        return modes
+
+    def _sample_modes(self, count: int) -> Complexes:
+        points = 2 * count
+        values = self.curve(self.low + self.length * (np.arange(points) + 0.5) / points)
+        shift = np.exp(-1j * np.pi * np.arange(count) / points)
+        return np.fft.rfft(np.where(np.isfinite(values), values, 0.0))[:count] * shift / points
+
+
+class InterpolatedProfile(Profile):
+    """The trigonometric interpolant of values at equally spaced points, the first at `low`."""
+
+    def __init__(self, values: Floats, low: float, length: float) -> None:
+        self.low, self.length = low, length
+        self._modes = np.fft.rfft(values) / len(values)
+        if len(values) % 2 == 0:
+            self._modes[-1] /= 2
+        energies = np.abs(self._modes) ** 2
+        self.mean_square = float(2 * energies.sum() - energies[0])
+
+    def modes(self, count: int) -> Complexes:
+        return _resized(self._modes, count)
+
+    def integral_to(self, points: Floats) -> Floats:
+        from scipy.interpolate import CubicHermiteSpline  # Slow to import, and rarely needed.
+
+        size = max(4096, 32 * len(self._modes))
+        waves = 2j * np.pi * np.arange(1, len(self._modes)) / self.length
+        ripple = np.fft.irfft(np.append(0.0, self._modes[1:] / waves), size, norm="forward")
+        slope = np.fft.irfft(self._modes, size, norm="forward")
+        grid = np.linspace(0.0, self.length, size + 1)
+        total = self._modes[0].real * grid + np.append(ripple, ripple[0]) - ripple[0]
+        spline = CubicHermiteSpline(grid, total, np.append(slope, slope[0]))
+        return np.asarray(spline(points - self.low))
+
+
+def _resized(modes: Complexes, count: int) -> Complexes:
+    return np.pad(modes[:count], (0, max(0, count - len(modes))))
