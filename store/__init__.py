@@ -1,0 +1,1 @@
+"""The database: its tables, the stored format, and every change of a job's state."""

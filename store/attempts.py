@@ -1,0 +1,136 @@
+"""What a worker does to a job. Each write holds only while the claim's token is the job's."""
+
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+import sqlalchemy as sa
+
+from solver.observer import Progress
+from solver.result import Iteration
+from store import blobs
+from store.archive import pack
+from store.blobs import Blob
+from store.database import Database
+from store.outcome import CANCELLED_EARLY, Outcome
+from store.tables import Status, iterations, jobs, now
+
+
+@dataclass(frozen=True)
+class Claim:
+    job_id: str
+    token: str
+    attempt: int
+    problem: bytes = field(repr=False)
+    checkpoint: bytes | None = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Consecutive rows of the history, and the progress that belongs to the last of them."""
+
+    rows: Sequence[Iteration]
+    progress: Progress
+
+
+class Standing(Enum):
+    HELD = auto()
+    CANCEL_REQUESTED = auto()
+    # The job was deleted, or given to another worker.
+    REVOKED = auto()
+
+
+def claim_next(database: Database, worker_id: str) -> Claim | None:
+    """Take the oldest queued job, which puts an interrupted job ahead of those that waited."""
+    oldest = (
+        sa.select(jobs.c.position)
+        .where(jobs.c.status == Status.QUEUED)
+        .order_by(jobs.c.position)
+        .limit(1)
+        .with_for_update(skip_locked=True)
+    )
+    token = uuid.uuid4().hex
+    with database.write() as connection:
+        position = connection.scalar(oldest)
+        if position is None:
+            return None
+        job_id, attempt = connection.execute(
+            sa.update(jobs)
+            .filter_by(position=position)
+            .values(
+                status=Status.RUNNING,
+                token=token,
+                worker_id=worker_id,
+                attempts=jobs.c.attempts + 1,
+                started_at=sa.func.coalesce(jobs.c.started_at, now()),
+            )
+            .returning(jobs.c.id, jobs.c.attempts)
+        ).one()
+        problem = blobs.get(connection, job_id, Blob.PROBLEM) or b""
+        checkpoint = blobs.get(connection, job_id, Blob.CHECKPOINT)
+    return Claim(job_id, token, attempt, problem, checkpoint)
+
+
+def standing(database: Database, claim: Claim) -> Standing:
+    query = sa.select(jobs.c.cancel_requested).filter_by(id=claim.job_id, token=claim.token)
+    with database.read() as connection:
+        cancel_requested = connection.scalar(query)
+    if cancel_requested is None:
+        return Standing.REVOKED
+    return Standing.CANCEL_REQUESTED if cancel_requested else Standing.HELD
+
+
+def beat(database: Database, claim: Claim, batch: Batch | None = None) -> bool:
+    """Show that the attempt is alive, and save its progress. False if the claim is revoked."""
+    with database.write() as connection:
+        return _save(connection, claim, batch)
+
+
+def finish(database: Database, claim: Claim, batch: Batch | None, outcome: Outcome) -> bool:
+    """Write the last rows, the result and the final status in one transaction."""
+    with database.write() as connection:
+        if held := _save(connection, claim, batch):
+            outcome.record(connection, claim.job_id)
+        return held
+
+
+def hand_back(database: Database, claim: Claim, batch: Batch | None) -> bool:
+    """Return the job to the queue, without counting this attempt against it."""
+    with database.write() as connection:
+        if held := _save(connection, claim, batch):
+            requeue(connection, claim.job_id)
+        return held
+
+
+def requeue(connection: sa.Connection, job_id: str) -> None:
+    """Revoke the claim on a job whose row the caller's transaction has locked."""
+    cancel_requested, progress = connection.execute(
+        sa.update(jobs)
+        .filter_by(id=job_id)
+        .values(status=Status.QUEUED, token=None, worker_id=None)
+        .returning(jobs.c.cancel_requested, jobs.c.progress)
+    ).one()
+    if cancel_requested and progress is None:
+        CANCELLED_EARLY.record(connection, job_id)
+
+
+def _save(connection: sa.Connection, claim: Claim, batch: Batch | None) -> bool:
+    job_id = claim.job_id
+    # This update both tests the token and locks the row for the rest of the transaction.
+    touch = sa.update(jobs).filter_by(id=job_id, token=claim.token).values(beats=jobs.c.beats + 1)
+    if not connection.execute(touch.values(progress=batch.rows[-1]) if batch else touch).rowcount:
+        return False
+    if batch:
+        # A batch comes twice when the answer to its commit was lost.
+        connection.execute(
+            sa.delete(iterations).where(
+                iterations.c.job_id == job_id, iterations.c.iteration >= batch.rows[0].iteration
+            )
+        )
+        connection.execute(
+            sa.insert(iterations),
+            [{"job_id": job_id, "iteration": row.iteration, "document": row} for row in batch.rows],
+        )
+        blobs.put(connection, job_id, Blob.CHECKPOINT, pack(batch.progress))
+    return True

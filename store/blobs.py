@@ -1,0 +1,38 @@
+"""A job's large values, kept apart from its row and in pieces: both databases stop at 1 GB."""
+
+import io
+from enum import StrEnum
+
+from sqlalchemy import Connection, delete, insert, select
+
+from store.tables import blobs
+
+PIECE_BYTES = 8 * 2**20
+
+
+class Blob(StrEnum):
+    """The problem is JSON in UTF-8; the others are archives."""
+
+    PROBLEM = "problem"
+    CHECKPOINT = "checkpoint"
+    RESULT = "result"
+    DENSITY = "density"
+    ADJOINT = "adjoint"
+
+
+def put(connection: Connection, job_id: str, name: Blob, data: bytes) -> None:
+    remove(connection, job_id, name)
+    for piece, start in enumerate(range(0, len(data), PIECE_BYTES)):
+        part = data[start : start + PIECE_BYTES]
+        connection.execute(insert(blobs).values(job_id=job_id, name=name, piece=piece, data=part))
+
+
+def get(connection: Connection, job_id: str, name: Blob) -> bytes | None:
+    query = select(blobs.c.data).filter_by(job_id=job_id, name=name).order_by(blobs.c.piece)
+    buffer = io.BytesIO()
+    buffer.writelines(connection.scalars(query))
+    return buffer.getvalue() or None
+
+
+def remove(connection: Connection, job_id: str, name: Blob) -> None:
+    connection.execute(delete(blobs).filter_by(job_id=job_id, name=name))

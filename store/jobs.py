@@ -1,0 +1,176 @@
+"""What a client can do to jobs: submit, read, cancel and delete them."""
+
+import uuid
+from collections.abc import Collection
+from dataclasses import dataclass, fields
+from datetime import datetime
+
+import sqlalchemy as sa
+
+from store import blobs
+from store.archive import Document
+from store.blobs import Blob
+from store.database import Database
+from store.outcome import CANCELLED_EARLY
+from store.tables import UNFINISHED, Status, iterations, jobs, now
+
+# Well below either database's limit on the parameters of a statement.
+_IDS_PER_QUERY = 500
+
+
+@dataclass(frozen=True)
+class Job:
+    position: int
+    id: str
+    name: str | None
+    status: str
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    attempts: int
+    progress: Document | None
+    error: Document | None
+
+
+@dataclass(frozen=True)
+class Idempotency:
+    """A client's key for a submission, and a digest of the problem that came with it."""
+
+    key: str
+    fingerprint: str
+
+
+class UnknownJob(LookupError):
+    """No job has this id."""
+
+
+class KeyReused(ValueError):
+    """The idempotency key belongs to a job, named by the argument, with another problem."""
+
+
+class QueueFull(RuntimeError):
+    """As many jobs are queued as are allowed."""
+
+
+_JOBS = sa.select(*(jobs.c[field.name] for field in fields(Job)))
+
+
+def submit(
+    database: Database,
+    problem: bytes,
+    name: str | None,
+    *,
+    max_queued: int,
+    idempotency: Idempotency | None = None,
+) -> Job:
+    """Queue a problem, or return the job that an earlier submission with this key made."""
+    with database.write(exclusive=True) as connection:
+        if idempotency and (earlier := _submitted_before(connection, idempotency)):
+            return earlier
+        if _count_queued(connection) >= max_queued:
+            raise QueueFull
+        job_id = uuid.uuid4().hex
+        row = {"id": job_id, "name": name, "status": Status.QUEUED, "created_at": now()}
+        if idempotency:
+            row |= {"idempotency_key": idempotency.key, "fingerprint": idempotency.fingerprint}
+        connection.execute(sa.insert(jobs).values(row))
+        blobs.put(connection, job_id, Blob.PROBLEM, problem)
+        return _get(connection, job_id)
+
+
+def submitted_before(database: Database, idempotency: Idempotency) -> Job | None:
+    with database.read() as connection:
+        return _submitted_before(connection, idempotency)
+
+
+def get(database: Database, job_id: str) -> Job:
+    with database.read() as connection:
+        return _get(connection, job_id)
+
+
+def newest(
+    database: Database, limit: int, *, status: Status | None = None, before: int | None = None
+) -> list[Job]:
+    query = _JOBS.order_by(jobs.c.position.desc()).limit(limit)
+    if status is not None:
+        query = query.where(jobs.c.status == status)
+    if before is not None:
+        query = query.where(jobs.c.position < before)
+    with database.read() as connection:
+        return [Job(*row) for row in connection.execute(query)]
+
+
+def unfinished(database: Database, job_ids: Collection[str]) -> set[str]:
+    """Those of the given jobs that are queued or running."""
+    candidates = list(job_ids)
+    query = sa.select(jobs.c.id).where(jobs.c.status.in_(UNFINISHED))
+    found: set[str] = set()
+    with database.read() as connection:
+        for start in range(0, len(candidates), _IDS_PER_QUERY):
+            batch = candidates[start : start + _IDS_PER_QUERY]
+            found.update(connection.scalars(query.where(jobs.c.id.in_(batch))))
+    return found
+
+
+def count_queued(database: Database) -> int:
+    with database.read() as connection:
+        return _count_queued(connection)
+
+
+def history(database: Database, job_id: str, after: int = -1) -> list[Document]:
+    query = (
+        sa.select(iterations.c.document)
+        .where(iterations.c.job_id == job_id, iterations.c.iteration > after)
+        .order_by(iterations.c.iteration)
+    )
+    with database.read() as connection:
+        rows = list(connection.scalars(query))
+        # Looked up second, so that a job deleted meanwhile does not pass for one without rows.
+        _get(connection, job_id)
+        return rows
+
+
+def read_blob(database: Database, job_id: str, name: Blob) -> bytes | None:
+    with database.read() as connection:
+        return blobs.get(connection, job_id, name)
+
+
+def cancel(database: Database, job_id: str) -> Job:
+    """End a job that has nothing to show; ask a worker to wrap up one that has, or soon may."""
+    with database.write() as connection:
+        job = _get(connection, job_id, lock=True)
+        if job.status == Status.QUEUED and job.progress is None:
+            CANCELLED_EARLY.record(connection, job_id)
+        elif job.status in UNFINISHED:
+            connection.execute(sa.update(jobs).filter_by(id=job_id).values(cancel_requested=True))
+        return _get(connection, job_id)
+
+
+def delete(database: Database, job_id: str) -> None:
+    """Remove a job and its data. Its worker, if it has one, finds its token gone and stops."""
+    with database.write() as connection:
+        if not connection.execute(sa.delete(jobs).filter_by(id=job_id)).rowcount:
+            raise UnknownJob(job_id)
+
+
+def _get(connection: sa.Connection, job_id: str, *, lock: bool = False) -> Job:
+    query = _JOBS.where(jobs.c.id == job_id)
+    row = connection.execute(query.with_for_update() if lock else query).first()
+    if row is None:
+        raise UnknownJob(job_id)
+    return Job(*row)
+
+
+def _submitted_before(connection: sa.Connection, idempotency: Idempotency) -> Job | None:
+    query = _JOBS.add_columns(jobs.c.fingerprint).where(jobs.c.idempotency_key == idempotency.key)
+    row = connection.execute(query).first()
+    if row is None:
+        return None
+    if row.fingerprint != idempotency.fingerprint:
+        raise KeyReused(row.id)
+    return Job(*row[:-1])
+
+
+def _count_queued(connection: sa.Connection) -> int:
+    query = sa.select(sa.func.count()).where(jobs.c.status == Status.QUEUED)
+    return connection.execute(query).scalar_one()

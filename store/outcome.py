@@ -1,0 +1,51 @@
+"""How a job ends."""
+
+from dataclasses import dataclass, field
+
+from sqlalchemy import Connection, update
+
+from solver.result import Result
+from store import blobs
+from store.archive import as_document, pack
+from store.blobs import Blob
+from store.tables import Status, jobs, now
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A final status, with either a result's archives or the reason why there are none."""
+
+    status: Status
+    error: dict[str, str] | None = None
+    archives: dict[Blob, bytes] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def of(cls, result: Result) -> "Outcome":
+        summary = as_document(result)
+        archives = {name: pack(summary.pop(name)) for name in (Blob.DENSITY, Blob.ADJOINT)}
+        archives[Blob.RESULT] = pack(summary)
+        status = Status.CANCELLED if result.stop_reason == "cancelled" else Status.SUCCEEDED
+        return cls(status, archives=archives)
+
+    @classmethod
+    def without_result(cls, code: str, message: str) -> "Outcome":
+        status = Status.CANCELLED if code == "cancelled" else Status.FAILED
+        return cls(status, error={"code": code, "message": message})
+
+    def record(self, connection: Connection, job_id: str) -> None:
+        """End a job whose row the caller's transaction has locked."""
+        for name, data in self.archives.items():
+            blobs.put(connection, job_id, name, data)
+        blobs.remove(connection, job_id, Blob.CHECKPOINT)
+        connection.execute(
+            update(jobs)
+            .filter_by(id=job_id)
+            .values(
+                status=self.status, error=self.error, finished_at=now(), token=None, worker_id=None
+            )
+        )
+
+
+CANCELLED_EARLY = Outcome.without_result(
+    "cancelled", "The job was cancelled before its first evaluation ended, so it has no result."
+)

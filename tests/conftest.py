@@ -1,0 +1,58 @@
+"""Real databases and brokers. A test that takes `database` or `broker` runs on both kinds."""
+
+import shutil
+from contextlib import closing
+
+import pytest
+
+from store.database import Database, parse_url
+from store.migrate import migrate
+from tests.servers import Postgres, Redis
+from worker.broker import Broker
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    server = Postgres()
+    server.start()
+    yield server
+    server.stop()
+    shutil.rmtree(server.folder)
+
+
+@pytest.fixture(scope="session")
+def redis_server():
+    server = Redis()
+    server.start()
+    yield server
+    server.stop()
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database_url(request, tmp_path):
+    """Of an empty database."""
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path}/jobs.sqlite"
+    return request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture
+def database(database_url):
+    with closing(Database(parse_url(database_url))) as database:
+        migrate(database)
+        yield database
+
+
+@pytest.fixture
+def sqlite(tmp_path):
+    """For a test to which the kind of database makes no difference."""
+    with closing(Database(parse_url(f"sqlite:///{tmp_path}/jobs.sqlite"))) as database:
+        migrate(database)
+        yield database
+
+
+@pytest.fixture(params=["folder", "redis"])
+def broker(request, tmp_path):
+    if request.param == "folder":
+        return Broker(tmp_path / "broker")
+    return Broker(request.getfixturevalue("redis_server").new_database())

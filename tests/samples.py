@@ -1,0 +1,84 @@
+"""Problems to submit, and made-up results for the tests that only store and serve them."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from solver.observer import Progress
+from solver.result import (
+    AxisCoordinates,
+    Control,
+    Iteration,
+    Notice,
+    Observables,
+    Resolution,
+    Result,
+    Snapshots,
+)
+from store import jobs
+from store.attempts import Batch
+
+ROOT = Path(__file__).parent.parent
+KURAMOTO = json.loads((ROOT / "examples" / "kuramoto.json").read_text(encoding="utf-8"))
+
+# The density turns by u, so the cost is u²/2 + cos(u + π/2)/4: least where u = cos(u)/4.
+QUICK = {
+    "name": "Turn",
+    "time": {"horizon": 1, "steps": 4},
+    "initial_density": "1 + 0.5*cos(x)",
+    "controls": [{"name": "u"}],
+    "velocity": "u",
+    "running_cost": "0.5*u^2",
+    "terminal_cost": "mean(cos(x + pi/2))",
+}
+QUICK_CONTROL = 0.24267468
+QUICK_COST = -0.03062945
+
+
+def queue(database, problem=QUICK, **options):
+    text = json.dumps(problem).encode()
+    return jobs.submit(database, text, problem.get("name"), **{"max_queued": 1000} | options)
+
+
+def row(number):
+    step = 0.5 if number else None
+    return Iteration(number, 0, 1 / (number + 3), 0.1, step, [8], seconds=0.25 * number)
+
+
+def progress(number):
+    control = np.full((3, 2), number / 7)
+    return Progress(row(number), 0, row(0).cost, control, -control)
+
+
+def batch(*numbers):
+    return Batch([row(number) for number in numbers], progress(numbers[-1]))
+
+
+def result(stop_reason="converged", grid=(3, 2), controls=("u", "θ")):
+    """Two axes, three steps and two snapshots; no two numbers of an array are equal."""
+
+    def numbered(*shape):
+        return np.arange(np.prod(shape)).reshape(shape) / 7
+
+    times, ends = np.array([0, 0.5, 1, 1.5]), np.array([0, 1.5])
+    axes = [AxisCoordinates("x", numbered(grid[0])), AxisCoordinates("y", numbered(grid[1]) + 10)]
+    values = numbered(3, len(controls))
+    return Result(
+        cost=0.75,
+        running_cost=0.25,
+        terminal_cost=0.5,
+        initial_cost=1.0,
+        initial_mass=2.0,
+        cost_error=1e-9,
+        stop_reason=stop_reason,
+        iterations=2,
+        optimality_gap=1e-7,
+        seconds=0.5,
+        resolution=Resolution(list(grid), 4),
+        warnings=[Notice("not-periodic", "Say where the axis ends.")],
+        control=Control(list(controls), times, values, -1 - values),
+        observables=Observables(times, {"spread": np.array([1, 0.5, 0.25, np.nan])}),
+        density=Snapshots("point-values", ends, axes, numbered(2, *grid)),
+        adjoint=Snapshots("point-values", ends, axes, -numbered(2, 2, *grid)),
+    )

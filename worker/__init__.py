@@ -1,0 +1,1 @@
+"""The Celery application, the solve task, and what keeps jobs alive when workers are not."""
