@@ -1,0 +1,64 @@
+"""The link between a running solve and its job's row."""
+
+import threading
+import time
+
+from solver.observer import Observer, Progress
+from solver.result import Iteration
+from store import attempts
+from store.attempts import Batch, Claim, Standing
+from store.database import Database
+
+TICK_SECONDS = 0.05
+_SAVE_SECONDS = 0.25
+_BEAT_SECONDS = 0.5
+# A working solver asks `cancelled` many times a second, and keeps to max_seconds itself.
+STUCK_SECONDS = 600
+
+
+class Heartbeat(Observer):
+    """The solver's thread only touches memory here. Another thread calls `tick`."""
+
+    def __init__(self, database: Database, claim: Claim) -> None:
+        self._database = database
+        self._claim = claim
+        self._lock = threading.Lock()
+        self._rows: list[Iteration] = []
+        self._progress: Progress | None = None
+        self._standing = Standing.HELD
+        self._written_at = time.monotonic()
+        self._ticks_unasked = 0
+
+    def on_progress(self, progress: Progress) -> None:
+        with self._lock:
+            self._rows.append(progress.latest)
+            self._progress = progress
+
+    def cancelled(self) -> bool:
+        self._ticks_unasked = 0
+        if self._standing is Standing.CANCEL_REQUESTED:
+            # A saved control becomes a result only once it has been evaluated again.
+            return self._claim.checkpoint is None or self._progress is not None
+        return self._standing is Standing.REVOKED
+
+    def solver_is_stuck(self) -> bool:
+        return self._ticks_unasked * TICK_SECONDS > STUCK_SECONDS
+
+    def unsaved(self) -> Batch | None:
+        with self._lock:
+            if self._rows and self._progress:
+                return Batch(tuple(self._rows), self._progress)
+            return None
+
+    def tick(self) -> None:
+        """Look for a cancellation, and write if it is time to."""
+        self._ticks_unasked += 1
+        self._standing = attempts.standing(self._database, self._claim)
+        if time.monotonic() - self._written_at < (_SAVE_SECONDS if self._rows else _BEAT_SECONDS):
+            return
+        batch = self.unsaved()
+        attempts.beat(self._database, self._claim, batch)
+        self._written_at = time.monotonic()
+        if batch:
+            with self._lock:
+                del self._rows[: len(batch.rows)]
