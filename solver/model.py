@@ -100,6 +100,10 @@ class Model:
     def formulas(self) -> list[Formula]:
         return [*self.formulas_in_sweep, self.terminal_cost, *self.observables.values()]
 
+    def reported_points(self, computed: tuple[int, ...]) -> list[int]:
+        """A large given grid is computed on fewer points while the others add nothing."""
+        return [axis.points or points for axis, points in zip(self.axes, computed, strict=True)]
+
     @cached_property
     def times(self) -> Floats:
         """The boundaries of the control intervals."""

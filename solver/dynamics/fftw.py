@@ -35,7 +35,9 @@ class DirectTransforms(Transforms):
         for name, source, target in (("r2c", field, spectrum), ("c2r", spectrum, field)):
             addresses = ctypes.c_void_p(source.ctypes.data), ctypes.c_void_p(target.ctypes.data)
             with _PLANNER:
-                plan = getattr(library, f"fftw_plan_dft_{name}")(len(shape), sizes, *addresses, _ESTIMATE)
+                plan = getattr(library, f"fftw_plan_dft_{name}")(
+                    len(shape), sizes, *addresses, _ESTIMATE
+                )
             if not plan:
                 raise MemoryError(f"FFTW could not plan a transform of shape {shape}")
             weakref.finalize(self, _destroy, library, plan).atexit = False

@@ -13,7 +13,10 @@ from solver.formula.graph import Node
 from solver.model import Formula, Model
 from solver.survey.profile import FormulaProfile, Profile
 
-_ABSORPTION_POWER = 8
+# Absorption starts at this height of the spectrum, and grows as this power. A later or a more
+# sudden onset reflects more; an earlier one damps the modes that carry the answer.
+ABSORPTION_ONSET = 0.25
+_ABSORPTION_POWER = 6
 
 
 class Grid:
@@ -26,7 +29,9 @@ class Grid:
         self.spectrum_shape = (*shape[:-1], shape[-1] // 2 + 1)
         numbers = [np.fft.fftfreq(points, 1 / points).round() for points in shape[:-1]]
         self._numbers = np.meshgrid(*numbers, np.arange(self.spectrum_shape[-1]), indexing="ij")
-        self.top_waves = np.array([math.pi * n / x.length for n, x in zip(shape, self.axes, strict=True)])
+        self.top_waves = np.array(
+            [math.pi * n / x.length for n, x in zip(shape, self.axes, strict=True)]
+        )
         # Each mode's distance to the edge of the spectrum, from 0 to 1 along each axis.
         self.heights = [2 * np.abs(k) / n for k, n in zip(self._numbers, shape, strict=True)]
         # A Nyquist mode has no sign, so it is given no derivative and no data.
@@ -50,7 +55,7 @@ class Grid:
     def multiplier(self, multiplier: Multiplier) -> Complexes:
         axis = multiplier.axis
         if multiplier.form == "absorption":
-            depth = np.maximum(2 * self.heights[axis] - 1, 0.0)
+            depth = np.maximum(self.heights[axis] - ABSORPTION_ONSET, 0) / (1 - ABSORPTION_ONSET)
             return np.asarray(-self.top_waves[axis] * depth**_ABSORPTION_POWER, dtype=np.complex128)
         factor = {"zero": 0j, "derivative": 1j, "minus-derivative": -1j}[multiplier.form]
         return np.asarray(factor * self.waves(axis) * self.below_nyquist)
@@ -96,9 +101,13 @@ class FixedArrays:
         if (node, is_kernel) not in self._profiles:
             scope, (axis,) = self._model.scope, self._model.axes
             curve = Curve(node, scope.offsets if is_kernel else scope.coordinates)
-            profile = FormulaProfile(curve, -axis.length / 2 if is_kernel else axis.low, axis.length)
+            profile = FormulaProfile(
+                curve, -axis.length / 2 if is_kernel else axis.low, axis.length
+            )
             if (place := profile.not_finite_at) is not None:
                 where = f"{'displacement' if is_kernel else axis.name + ' ='} {place:.6g}"
-                raise SolveError("not-finite", self._sources[node].not_finite(f"{where}, for any t"))
+                raise SolveError(
+                    "not-finite", self._sources[node].not_finite(f"{where}, for any t")
+                )
             self._profiles[node, is_kernel] = profile
         return self._profiles[node, is_kernel]

@@ -31,6 +31,11 @@ class Discretisation:
     def step_count(self) -> int:
         return (len(self.time_edges) - 1) * self.substeps
 
+    @property
+    def key(self) -> tuple[int, ...]:
+        """Identifies it within one solve, where edges are only ever added."""
+        return (*self.points, self.substeps, len(self.time_edges))
+
 
 class Machine:
     """Owns all the memory that its `stepper` points into."""

@@ -21,18 +21,21 @@ def segment_length(step_count: int, points: int) -> int:
     return max(math.ceil(math.sqrt(step_count) / 2), min(32, _SMALL_SEGMENT_BYTES // (32 * points)))
 
 
-def estimate_bytes(model: Model, equations: Equations, points: int, step_count: int) -> int:
-    """The peak of a solve on this discretisation, its check on a finer one included."""
+def estimate_bytes(
+    model: Model, equations: Equations, points: int, step_count: int, checked: bool = True
+) -> int:
+    """The peak of a solve on this discretisation, or, if not `checked`, while it serves as a check."""
     length = segment_length(step_count, points)
     checkpoints, snapshots = step_count / length + 1, len(model.snapshot_boundaries)
     machine = equations.tapes.array_count + 30
+    # A check has up to twice the points and steps of the discretisation that it serves.
+    share = 1.0 if checked else 2**-1.5
     # The best, the current and a trial control each keep a trajectory, and two keep costates.
     own = machine + 3 * checkpoints + 4 * length + 5 * snapshots
     # The checks have 1.5 and 2 times the points and the steps.
-    finer = 3.5 * machine + 2 * (math.sqrt(2) * (checkpoints + 4 * length) + 2 * snapshots)
-    output = 8 * snapshots
+    finer = 3.5 * machine + 2 * (math.sqrt(2) * (checkpoints + 4 * length) + 4 * snapshots)
     per_step = 150 * len(model.control_names) + 12 * len(model.observables) + 20
-    return round(_PROCESS_BYTES + 8 * ((own + max(finer, output)) * points + per_step * model.steps))
+    return round(_PROCESS_BYTES + 8 * (share * (own + finer) * points + per_step * model.steps))
 
 
 def least_bytes(model: Model) -> int:

@@ -12,7 +12,9 @@ from solver.formula.graph import Node, is_pointwise, reachable
 _CHUNK = 2**16
 
 
-def point_values(roots: Sequence[Node], leaves: Mapping[Node, Any], volume: float) -> dict[Node, Any]:
+def point_values(
+    roots: Sequence[Node], leaves: Mapping[Node, Any], volume: float
+) -> dict[Node, Any]:
     """Every node's value for a caricature population: one agent, at the given leaves.
 
     It has the right units and magnitudes, which is all that a survey of formulas needs.
@@ -47,7 +49,9 @@ class Curve:
                 self.varying.add(node)
                 self.steps.append(node)
             elif node not in self.varying:
-                self._frozen[node] = node.number if node.number is not None else (frozen or {})[node]
+                self._frozen[node] = (
+                    node.number if node.number is not None else (frozen or {})[node]
+                )
         self._last_reader = {arg: node for node in self.steps for arg in node.args}
 
     def __call__(self, *points: Floats) -> Floats:

@@ -33,7 +33,9 @@ def read_control_set(document: Document, reader: Reader) -> ControlSet:
     if given is None:
         return Box(np.full(count, -np.inf), np.full(count, np.inf))
     if given.type not in _KEYS:
-        raise refuse("/control_set/type", f"`{given.type}` is not supported yet: use a ball or a box")
+        raise refuse(
+            "/control_set/type", f"`{given.type}` is not supported yet: use a ball or a box"
+        )
     if not count:
         raise refuse("/control_set", "there are no controls: add `controls`, or remove this")
     own = _KEYS[given.type]
@@ -51,7 +53,9 @@ def read_control_set(document: Document, reader: Reader) -> ControlSet:
     lower = per_control(given.lower, "lower", -np.inf)
     upper = per_control(given.upper, "upper", np.inf)
     for index in np.flatnonzero(lower > upper):
-        message = f"the lower bound {lower[index]:g} is above the upper, {upper[index]:g}: swap them"
+        message = (
+            f"the lower bound {lower[index]:g} is above the upper, {upper[index]:g}: swap them"
+        )
         raise refuse(f"/control_set/lower/{index}", message)
     return Box(lower, upper)
 

@@ -50,7 +50,9 @@ class Reader:
     def number(self, value: float | str, pointer: str) -> float:
         number = self.formula(value, pointer).number if isinstance(value, str) else value
         if number is None:
-            raise refuse(pointer, "this must be constant: use only numbers and constant definitions")
+            raise refuse(
+                pointer, "this must be constant: use only numbers and constant definitions"
+            )
         return float(number)
 
     def positive(self, value: float | str, pointer: str) -> float:

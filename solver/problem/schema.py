@@ -33,7 +33,9 @@ class Section(BaseModel):
     def _refuse_unknown_keys(cls, document: Any) -> Any:
         if isinstance(document, dict):
             unknown = [str(key) for key in document if key not in cls.model_fields]
-            faults = [Fault(pointer_to(key), cls._cure(key)) for key in unknown[:_MOST_UNKNOWN_KEYS]]
+            faults = [
+                Fault(pointer_to(key), cls._cure(key)) for key in unknown[:_MOST_UNKNOWN_KEYS]
+            ]
             if faults:
                 raise InvalidProblem(*faults)
         return document

@@ -118,7 +118,9 @@ def _read_axes(document: Document, reader: Reader) -> list[Axis]:
             raise refuse(at, "the range is too extreme: shift it nearer 0, or change its unit")
         diffusion = reader.number(value, pointer)
         if diffusion < 0:
-            raise refuse(pointer, f"diffusion cannot be negative: give 0 or more, not {diffusion:g}")
+            raise refuse(
+                pointer, f"diffusion cannot be negative: give 0 or more, not {diffusion:g}"
+            )
         axes.append(Axis(axis.name, low, high - low, axis.points, diffusion))
     return axes
 

@@ -37,8 +37,8 @@ class Demands:
     too_fast: str | None
 
 
-def survey(model: Model, control: Floats, poll: Callable[[], None]) -> Demands:
-    """`poll` is called often, and may raise to interrupt."""
+def survey(model: Model, control: Floats, edges: Floats, poll: Callable[[], None]) -> Demands:
+    """Adds cuts to `edges`. `poll` is called often, and may raise to interrupt."""
     frozen = list(settings(model, model.formulas, control))
     negligible = 1e-3 * model.options.accuracy
     needs = []
@@ -50,7 +50,7 @@ def survey(model: Model, control: Floats, poll: Callable[[], None]) -> Demands:
                 need.append((_points_to_see(profile, negligible), formula.label))
         needs.append(max(need))
 
-    edges, too_fast = model.times, None
+    too_fast = None
     for formula in model.formulas_in_sweep:
         for part in sampled_parts(formula):
             poles = []
@@ -65,7 +65,9 @@ def survey(model: Model, control: Floats, poll: Callable[[], None]) -> Demands:
                     poles.append(panels.pole_at)
             # A pole that moves with the frozen values may never be met.
             if poles and None not in poles and np.ptp(np.array(poles)) < 1e-9 * model.horizon:
-                raise SolveError("not-finite", formula.not_finite(f"t = {round(poles[0] or 0, 9):.6g}"))
+                raise SolveError(
+                    "not-finite", formula.not_finite(f"t = {round(poles[0] or 0, 9):.6g}")
+                )
     return Demands(tuple(points for points, _ in needs), max(needs)[1], edges, too_fast)
 
 

@@ -46,7 +46,7 @@ def split_into_panels(curve: Curve, edges: Floats) -> Panels:
     undefined: list[float] = []
     poles: list[float] = []
     left, right = edges[:-1], edges[1:]
-    typical = None
+    typical = 0.0
     with np.errstate(all="ignore"):
         while 0 < len(left) <= len(edges) + _MOST_SPLITS - sum(map(len, cuts)):
             middle, half = (left + right) / 2, (right - left) / 2 - inset
@@ -57,8 +57,9 @@ def split_into_panels(curve: Curve, edges: Floats) -> Panels:
             lost = (~finite).sum(axis=1) > 1
             undefined.extend(points[lost][~finite[lost]][:1])
             values[~finite] = 0.0
-            if typical is None:
-                typical = float(np.median(np.abs(values), axis=1).mean())
+            # Medians keep a pole out of this estimate of the curve's average magnitude.
+            area = float(np.median(np.abs(values), axis=1) @ (right - left))
+            typical = max(typical, area / (edges[-1] - edges[0]))
 
             coefficients = values @ _TO_COEFFICIENTS
             misfit = np.abs(coefficients[:, _DEGREE + 1 :]).sum(axis=1)
@@ -70,7 +71,6 @@ def split_into_panels(curve: Curve, edges: Floats) -> Panels:
             np.fmax.at(misfit, owner, np.abs(fitted - witnessed[seen]))
 
             height = np.abs(values).max(axis=1)
-            typical = max(typical, _TOLERANCE * float(np.median(height)))
             # Near a pole or on a steep flank, rounding the position alone moves the value.
             jitter = np.ptp(values, axis=1) * inset / (right - left)
             rough = ~lost & (misfit > _TOLERANCE * (typical + height) + jitter)

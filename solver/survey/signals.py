@@ -16,7 +16,9 @@ _GENERIC = (0.2371, 0.5903, 0.8647)
 
 def sampled_parts(formula: Formula) -> list[Node]:
     """The formula itself, and every integrand and kernel in it."""
-    inner = (arg for node in reachable([formula.node]) if not is_pointwise(node) for arg in node.args)
+    inner = (
+        arg for node in reachable([formula.node]) if not is_pointwise(node) for arg in node.args
+    )
     return list(dict.fromkeys([formula.node, *inner]))
 
 
@@ -41,26 +43,28 @@ def position_leaf(model: Model, part: Node, axis: int) -> tuple[Node, float]:
     return model.scope.coordinates[axis], model.axes[axis].low
 
 
-def settings(model: Model, formulas: Sequence[Formula], control: Floats) -> Iterator[dict[Node, Any]]:
+def settings(
+    model: Model, formulas: Sequence[Formula], control: Floats
+) -> Iterator[dict[Node, Any]]:
     """A few sets of plausible values for all nodes, at which to freeze what does not vary."""
     scope = model.scope
     rows = (control.min(axis=0), np.median(control, axis=0), control.max(axis=0))
     for fraction, row in zip(_GENERIC, rows, strict=True):
         shifted = row + 0.01 * fraction * (1 + np.abs(row)) * (-1) ** round(fraction * 2)
-        leaves: dict[Node, Any] = {scope.time: fraction * model.horizon, scope.rho: 1 / model.volume}
+        leaves: dict[Node, Any] = {
+            scope.time: fraction * model.horizon,
+            scope.rho: 1 / model.volume,
+        }
         leaves.update(zip(scope.controls, model.control_set.project(shifted[None])[0], strict=True))
-        for axis, coordinate, offset in zip(model.axes, scope.coordinates, scope.offsets, strict=True):
+        for axis, coordinate, offset in zip(
+            model.axes, scope.coordinates, scope.offsets, strict=True
+        ):
             leaves[coordinate] = axis.low + fraction * axis.length
             leaves[offset] = (fraction - 0.5) * axis.length / 2
         leaves = {leaf: np.float64(value) for leaf, value in leaves.items()}
         yield point_values([formula.node for formula in formulas], leaves, model.volume)
 
 
-def cost_magnitude(model: Model) -> float:
-    """How large the costs' terms are, against which a cost can be said to vanish."""
-    running, terminal = model.running_cost, model.terminal_cost
-    magnitudes = [
-        abs(values[terminal.node]) + model.horizon * abs(values[running.node])
-        for values in settings(model, [running, terminal], model.initial_control)
-    ]
-    return float(max((value for value in magnitudes if np.isfinite(value)), default=0.0))
+def typical_values(model: Model, formula: Formula, control: Floats) -> Floats:
+    """A scalar formula's value in each of the settings."""
+    return np.array([values[formula.node] for values in settings(model, [formula], control)])

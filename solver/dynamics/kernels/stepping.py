@@ -67,7 +67,12 @@ def advance(
     stages: Floats,
 ) -> int:
     """Takes the state register from step `first` to `last`, filling whichever arrays have rows."""
-    processor, rate, state, weights = stepper.processor, stepper.rate, stepper.state, stepper.weights
+    processor, rate, state, weights = (
+        stepper.processor,
+        stepper.rate,
+        stepper.state,
+        stepper.weights,
+    )
     n = processor.width
     start, partial, total = stepper.work, stepper.work + 8 * n, stepper.work + 16 * n
     slope, scalars = output(rate, 0), doubles(stepper.scalars)
@@ -185,7 +190,9 @@ def _pull_stage(
 
 
 @compiled
-def enter(stepper: Stepper, control: Floats, step: int, loaded: int) -> tuple[float, float, int, bool]:
+def enter(
+    stepper: Stepper, control: Floats, step: int, loaded: int
+) -> tuple[float, float, int, bool]:
     """Readies a step. Returns its start, its length, its interval, and whether it opens that."""
     piece, substep = divmod(step, stepper.substeps)
     interval = stepper.piece_intervals[piece]

@@ -42,7 +42,12 @@ def trace_back(velocities: Floats, lengths: Floats, markers: Floats) -> None:
     displacement = np.zeros(size)
     for step in range(len(lengths) - 1, -1, -1):
         h, stretch = lengths[step], 0.0
-        early, middle, later, late = velocities[step, 0], velocities[step, 1], velocities[step, 2], velocities[step, 3]
+        early, middle, later, late = (
+            velocities[step, 0],
+            velocities[step, 1],
+            velocities[step, 2],
+            velocities[step, 3],
+        )
         for j in range(size):
             x = j + displacement[j]
             k1 = _interpolate(late, x)
@@ -69,7 +74,10 @@ def _interpolate(values: Floats, x: float) -> float:
     outer, middle, inner = (s + 2) * (s - 3), (s + 1) * (s - 2), s * (s - 1)
     value: float = (
         middle * inner * ((s + 2) * values[(cell + 3) & mask] - (s - 3) * values[(cell - 2) & mask])
-        + 5 * outer * inner * ((s - 2) * values[(cell - 1) & mask] - (s + 1) * values[(cell + 2) & mask])
+        + 5
+        * outer
+        * inner
+        * ((s - 2) * values[(cell - 1) & mask] - (s + 1) * values[(cell + 2) & mask])
         + 10 * outer * middle * (s * values[(cell + 1) & mask] - (s - 1) * values[cell & mask])
     )
     return value / 120

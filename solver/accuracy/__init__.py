@@ -1,0 +1,1 @@
+"""Chooses the discretisation, and measures the error that is left."""

@@ -1,0 +1,116 @@
+"""Measures an evaluation's error, by evaluating its control again on a finer discretisation."""
+
+import math
+from dataclasses import dataclass, replace
+
+from solver.accuracy.comparison import SAFETY, Difference, compare
+from solver.accuracy.evaluator import Evaluation, Evaluator, TooCostly
+from solver.accuracy.scales import Scales
+from solver.arrays import Floats
+from solver.clock import Clock
+from solver.dynamics.machine import Discretisation
+from solver.dynamics.sweeps import Breakdown
+from solver.model import Model
+from solver.survey.demands import survey
+
+# The quick check, made of every iterate, and the thorough one. Their grids do not nest in each
+# other, so an error that hides from one by chance shows in the other.
+QUICK, THOROUGH = 1.5, 2.0
+
+
+@dataclass(frozen=True)
+class Checked:
+    """An evaluation with its error. Where `difference` is None, `doubt` says why it is unknown."""
+
+    evaluation: Evaluation
+    difference: Difference | None = None
+    finer_cost: float = math.nan
+    doubt: str = "the job was stopped before the result could be checked; let it run longer"
+
+    @property
+    def cost(self) -> float:
+        return self.evaluation.cost
+
+    @property
+    def control(self) -> Floats:
+        return self.evaluation.control
+
+    def cost_error(self, scales: Scales) -> float:
+        """Where the error is unknown, no digit is vouched for."""
+        if self.difference is None:
+            return max(scales.size(self.cost), scales.cost_terms)
+        return SAFETY * self.difference.cost + scales.round_off(self.cost)
+
+
+class Checker:
+    def __init__(self, model: Model, evaluator: Evaluator, scales: Scales, clock: Clock) -> None:
+        self._model, self._evaluator, self._scales, self._clock = model, evaluator, scales, clock
+        self._surveyed = model.initial_control
+        self.demands = survey(model, model.initial_control, model.times, clock.poll)
+
+    def resurvey(self, control: Floats) -> None:
+        """A control can sharpen a formula, as when it is a kernel's width."""
+        if (control == self._surveyed).all():
+            return
+        old, self._surveyed = self.demands, control
+        new = survey(self._model, control, old.time_edges, self._clock.poll)
+        if new.points < old.points:
+            new = replace(new, points=old.points, points_for=old.points_for)
+        self.demands = new
+
+    def check(
+        self, checked: Checked, factor: float, with_gradient: bool = False
+    ) -> tuple[Checked, Evaluation | None]:
+        """Adds what one finer evaluation shows, and returns that too, if it can be made."""
+        evaluation = checked.evaluation
+        if self.demands.too_fast:
+            doubt = f"{self.demands.too_fast} varies too fast in time to be followed; smooth it"
+            return Checked(evaluation, doubt=doubt), None
+        level = self._finer(evaluation, factor)
+        seconds = min(self._clock.remaining, self._model.options.max_seconds)
+        seconds /= 4 if with_gradient else 1
+        try:
+            if not self._evaluator.fits(level, seconds):
+                raise TooCostly(level, 0.0)
+            finer = self._evaluator.stable(evaluation.control, level, seconds)
+            if with_gradient:
+                self._evaluator.differentiate(finer)
+        except TooCostly as error:
+            if checked.difference is None or not self.sees_formulas(evaluation.level):
+                return Checked(evaluation, doubt=self._too_costly(evaluation, error.level)), None
+            return checked, None
+        except Breakdown as error:
+            doubt = (
+                f"on a finer discretisation the solution breaks down at t = {error.time:.6g}; look "
+                "for a formula that is nearly singular there"
+            )
+            return Checked(evaluation, doubt=doubt), None
+        difference = compare(self._model, self._scales, evaluation, finer)
+        if checked.difference is not None:
+            difference = difference.or_larger(checked.difference)
+        return Checked(evaluation, difference, finer.cost), finer
+
+    def sees_formulas(self, level: Discretisation) -> bool:
+        return all(n >= least for n, least in zip(level.points, self.demands.points, strict=True))
+
+    def _finer(self, evaluation: Evaluation, factor: float) -> Discretisation:
+        level = evaluation.level
+        points = tuple(
+            2 * math.ceil(factor * max(n, least) / 2)
+            for n, least in zip(level.points, self.demands.points, strict=True)
+        )
+        stable = self._evaluator.regridded(evaluation, points).substeps
+        substeps = max(stable, math.ceil(factor * level.substeps))
+        return Discretisation(points, substeps, self.demands.time_edges)
+
+    def _too_costly(self, evaluation: Evaluation, level: Discretisation) -> str:
+        if not self.sees_formulas(evaluation.level):
+            return (
+                f"{self.demands.points_for} has detail that only {self.demands.points[0]:,} points "
+                "or more can see, and they do not fit the job's time and memory; widen that "
+                "detail, or raise solver.max_seconds"
+            )
+        if self._evaluator.fits_memory(level, checked=False):
+            return "a finer evaluation does not fit the job's time; raise solver.max_seconds"
+        limit = self._model.limits.describe("max_memory_bytes")
+        return f"a finer evaluation does not fit in memory, where {limit}; use fewer points"

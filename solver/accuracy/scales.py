@@ -1,0 +1,53 @@
+"""The sizes that `accuracy` and `tolerance` are relative to."""
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.model import Formula, Model
+from solver.survey.signals import typical_values
+
+# Relative to the magnitude of a formula's terms: the noise in one value, the least error that
+# refinement can reach, and the value below which it has vanished.
+_NOISE = 1e-15
+_REACHABLE = 2e-14
+_VANISHED = 1e-12
+
+
+class Scales:
+    def __init__(self, model: Model) -> None:
+        self._accuracy = model.options.accuracy
+        self.initial_cost = 0.0
+        self.cost_terms = _magnitude(model, model.terminal_cost)
+        self.cost_terms += model.horizon * _magnitude(model, model.running_cost)
+        self._observable_terms = np.array(
+            [_magnitude(model, formula) for formula in model.observables.values()]
+        )
+
+    def size(self, cost: float) -> float:
+        size = max(abs(cost), abs(self.initial_cost) / 100)
+        if size > _VANISHED * self.cost_terms:
+            return size
+        # A size of 1 would make every control optimal for a cost whose terms are all tiny.
+        return min(1.0, self.cost_terms) or 1.0
+
+    def round_off(self, cost: float) -> float:
+        return _NOISE * max(abs(cost), self.cost_terms)
+
+    def allowed_cost_error(self, cost: float) -> float:
+        return self._accuracy * self.size(cost)
+
+    def cost_aim(self, cost: float) -> float:
+        return max(self.allowed_cost_error(cost) / 10, _REACHABLE * max(abs(cost), self.cost_terms))
+
+    def allowed_observable_errors(self, observables: Floats) -> Floats:
+        sizes = np.abs(np.where(np.isfinite(observables), observables, 0.0)).max(axis=0)
+        return self._accuracy * np.where(sizes > _VANISHED * self._observable_terms, sizes, 1.0)
+
+    def observable_aims(self, observables: Floats) -> Floats:
+        allowed = self.allowed_observable_errors(observables)
+        return np.maximum(allowed / 10, _REACHABLE * self._observable_terms)
+
+
+def _magnitude(model: Model, formula: Formula) -> float:
+    values = np.abs(typical_values(model, formula, model.initial_control))
+    return float(values[np.isfinite(values)].max(initial=0.0))

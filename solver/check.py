@@ -1,0 +1,34 @@
+"""What can be said of a problem without solving it."""
+
+from dataclasses import dataclass
+
+from solver.dynamics.memory import least_bytes
+from solver.model import Model
+from solver.problem import Problem
+from solver.result import Notice
+from solver.survey.periodicity import periodicity_notices
+
+
+@dataclass(frozen=True)
+class Report:
+    """The memory is for what the document fixes. Refinement may add to it, up to the limit."""
+
+    warnings: list[Notice]
+    estimated_memory_bytes: int
+
+
+def check(problem: Problem) -> Report:
+    model = problem.to_model()
+    return Report(document_notices(model), least_bytes(model))
+
+
+def document_notices(model: Model) -> list[Notice]:
+    notices = periodicity_notices(model)
+    if model.projected_controls:
+        names = ", ".join(f"`{name}`" for name in model.projected_controls)
+        message = (
+            f"The initial value of {names} lies outside control_set, so the nearest control inside "
+            "it is used. Change `initial`, or widen the set."
+        )
+        notices.append(Notice("initial-control-projected", message))
+    return notices

@@ -1,0 +1,139 @@
+"""A projected limited-memory BFGS method.
+
+Each step minimises a quadratic model over the control set, which costs no sweep, and then
+backtracks toward that minimiser. On a ball the model is of the Lagrangian, since sliding along the
+boundary is often where all the curvature comes from.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.descent.control_sets import Face, length
+from solver.descent.line_search import Cost, Method, NoStep, Point, Step
+
+_MOST_PAIRS = 30
+_FEWEST_PAIRS = 8
+_PAIR_BUDGET = 500_000
+_MODEL_ITERATIONS = 10
+
+
+class _Hessian:
+    """B = diagonal + Σ signs[i] factors[i] factors[i]ᵀ, where `diagonal` is [steps, 1]."""
+
+    def __init__(
+        self, diagonal: Floats, pairs: list[tuple[Floats, Floats]], shape: tuple[int, ...]
+    ) -> None:
+        self._diagonal = diagonal
+        self._factors = np.zeros((2 * len(pairs), *shape))
+        self._signs = np.tile([1.0, -1.0], len(pairs))
+        for index, (move, change) in enumerate(pairs):
+            predicted = self.times(move)
+            curvature = np.vdot(move, predicted)
+            if curvature > 0:
+                self._factors[2 * index] = change / np.sqrt(np.vdot(move, change))
+                self._factors[2 * index + 1] = predicted / np.sqrt(curvature)
+
+    def times(self, vector: Floats) -> Floats:
+        factors = self._factors.reshape(-1, vector.size)
+        update = (self._signs * (factors @ vector.ravel())) @ factors
+        product: Floats = self._diagonal * vector + update.reshape(vector.shape)
+        return product
+
+    def solve_on(self, face: Face, vector: Floats) -> Floats:
+        """Inverts B on the face's tangent space, by Woodbury's identity."""
+        root = np.sqrt(self._diagonal)
+        scaled = face.tangent(vector) / root
+        factors = (face.tangent(self._factors) / root).reshape(-1, vector.size)
+        weights = np.linalg.solve(
+            np.diag(self._signs) + factors @ factors.T, factors @ scaled.ravel()
+        )
+        solution: Floats = (scaled - (weights @ factors).reshape(vector.shape)) / root
+        return solution
+
+
+@dataclass
+class QuasiNewton(Method):
+    _pairs: list[tuple[Floats, Floats]] = field(default_factory=list)
+    _curvature: float | None = None
+
+    def step(self, point: Point, cost: Cost) -> Step | NoStep:
+        informed = self._curvature is not None
+        outcome = self.backtrack(point, self._target(point), cost, interpolate=True)
+        if isinstance(outcome, NoStep) and informed:
+            self._pairs, self._curvature = [], None
+            retried = self.step(point, cost)
+            return outcome if outcome.flat and isinstance(retried, NoStep) else retried
+        return outcome
+
+    def learn(self, old: Point, new: Point) -> None:
+        move, change = new.control - old.control, new.gradient - old.gradient
+        face = self.control_set.face(new.control, new.gradient)
+        # A held component's gradient says nothing of the others, and may be all but infinite.
+        change = np.where((move == 0) & (face.free == 0), 0.0, change)
+        if length(change) > 1e12 * length(new.gradient) > 0:
+            self._pairs, self._curvature = [], None
+            return
+        kept = max(_FEWEST_PAIRS, min(_MOST_PAIRS, _PAIR_BUDGET // move.size))
+        self._pairs = [*self._pairs, (move, change)][-kept:]
+        change = change + face.curvature * move
+        if _curves_upward(move, change):
+            self._curvature = length(change) / length(move)
+        elif self._curvature is not None:
+            # The cost is flat or concave here, so the next step may be much longer.
+            self._pairs, self._curvature = [], self._curvature / 4
+
+    def _target(self, point: Point) -> Floats:
+        control, gradient, control_set = point.control, point.gradient, self.control_set
+        if self._curvature is None:
+            self._curvature = self._first_curvature(point)
+        if not self._curvature > 0:
+            return control
+        steepest = control_set.project(control - gradient / self._curvature)
+        bending = control_set.face(steepest, gradient).curvature
+        pairs = [(move, change + bending * move) for move, change in self._pairs]
+        pairs = [pair for pair in pairs if _curves_upward(*pair)]
+        hessian = _Hessian(np.maximum(self._curvature, bending), pairs, control.shape)
+        try:
+            return self._minimise_model(point, hessian, bending)
+        except np.linalg.LinAlgError:
+            return steepest
+
+    def _minimise_model(self, point: Point, hessian: _Hessian, bending: Floats) -> Floats:
+        """Projected Newton steps on the model, each of which may find new active constraints."""
+        best, lowest, slope = point.control, 0.0, point.gradient
+        for _ in range(_MODEL_ITERATIONS):
+            direction = hessian.solve_on(self.control_set.face(best, slope), -slope)
+            for share in 0.25 ** np.arange(8):
+                trial = self.control_set.project(best + share * direction)
+                move = trial - point.control
+                growth = hessian.times(move) - bending * move
+                value = float(np.vdot(move, point.gradient + growth / 2))
+                if value < lowest:
+                    break
+            else:
+                break
+            gain = lowest - value
+            best, lowest, slope = trial, value, point.gradient + growth
+            if share == 1 and gain < -1e-3 * lowest:
+                break
+        return best
+
+    def _first_curvature(self, point: Point) -> float:
+        """Keeps the first step short, so that it stays in the valley where it starts."""
+        control_set = self.control_set
+        slope = control_set.face(point.control, point.gradient).tangent(point.gradient)
+        steepest = float(np.abs(slope).max())
+        if steepest == 0:
+            return 0.0
+        # Were the cost linear, a move of this size would lower it by its own size.
+        linear_reach = point.size / length(slope) * (steepest / length(slope)) / self.interval
+        reach = float(control_set.half_widths.max())
+        if not control_set.bounded:
+            reach = max(1.0, float(np.abs(point.control).max()))
+        return steepest / min(linear_reach, reach)
+
+
+def _curves_upward(move: Floats, change: Floats) -> bool:
+    return bool(np.vdot(move, change) > 1e-10 * length(move) * length(change))

@@ -1,0 +1,83 @@
+"""A problem's cost and its derivative, for an optimiser of the user's choice."""
+
+import math
+import threading
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solver.accuracy import opening
+from solver.accuracy.checker import QUICK, THOROUGH, Checked
+from solver.accuracy.evaluator import Evaluation, TooCostly
+from solver.accuracy.refiner import Refiner
+from solver.arrays import Floats
+from solver.clock import no_deadline
+from solver.dynamics.sweeps import Breakdown
+from solver.dynamics.warm_up import warm_up
+from solver.problem import Problem
+
+
+class Objective:
+    """Keeps one discretisation: the one given, or else the one that the initial control needs.
+
+    Unless `substeps` is given, a control whose flow is too fast for that time step is evaluated
+    with a shorter one, since the alternative is a wrong number. Controls are not projected.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        warm_up()
+        model = self._model = problem.to_model()
+        refiner = self._refiner = Refiner(model, no_deadline())
+        # Sweeps work in place, and release the interpreter's lock.
+        self._lock = threading.Lock()
+        self._level = refiner.coarsest()
+        if refiner.automatic:
+            evaluation = refiner.confirm(refiner.begin(model.initial_control)).evaluation
+            points = tuple(model.reported_points(evaluation.level.points))
+            self._level = evaluation.level
+            if points != self._level.points:
+                self._level = refiner.evaluator.regridded(evaluation, points)
+            refiner.latest = None
+
+    @property
+    def initial_control(self) -> Floats:
+        return self._model.initial_control.copy()
+
+    def __call__(self, control: ArrayLike) -> tuple[float, Floats]:
+        """The cost, and its partial derivatives in the shape of `control`.
+
+        Where the solution blows up, the cost is infinite and the partial derivatives are 0.
+        """
+        with self._lock:
+            try:
+                evaluation = self._evaluate(control)
+                gradient = self._refiner.evaluator.differentiate(evaluation).gradient
+            except (Breakdown, TooCostly):
+                return math.inf, np.zeros(np.shape(control))
+        return evaluation.cost, (gradient * self._model.interval).reshape(np.shape(control))
+
+    def cost_error(self, control: ArrayLike) -> float:
+        """The estimated absolute error of that control's cost."""
+        checker = self._refiner.checker
+        with self._lock:
+            try:
+                checked = Checked(self._evaluate(control))
+            except (Breakdown, TooCostly):
+                return math.inf
+            checker.resurvey(checked.control)
+            checked, _ = checker.check(checked, QUICK)
+            if checked.difference is not None:
+                checked, _ = checker.check(checked, THOROUGH)
+        return checked.cost_error(self._refiner.scales)
+
+    def _evaluate(self, control: ArrayLike) -> Evaluation:
+        model, values = self._model, np.asarray(control, dtype=np.float64)
+        shape = model.initial_control.shape
+        if values.shape not in (shape, (math.prod(shape),)):
+            raise ValueError(
+                f"give a control of shape [steps, controls] = {shape}, not {values.shape}"
+            )
+        if not np.isfinite(values).all():
+            raise ValueError("give a control of finite numbers, without NaN or infinity")
+        evaluator, seconds = self._refiner.evaluator, model.options.max_seconds
+        return opening.evaluate(model, evaluator, values.reshape(shape), self._level, seconds)

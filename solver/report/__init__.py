@@ -1,0 +1,1 @@
+"""Puts a result together: its density, its adjoint and its warnings."""

@@ -1,0 +1,64 @@
+"""The warnings about a result's cost and control."""
+
+import numpy as np
+
+from solver.accuracy.checker import Checked
+from solver.accuracy.comparison import SAFETY, loose_tolerance
+from solver.accuracy.scales import Scales
+from solver.model import Model
+from solver.result import Notice, StopReason
+
+STATIONARY_START = Notice(
+    "stationary-start",
+    "No step from the initial control lowers the cost. It may be optimal already, or held there by "
+    "a symmetry, or by `step` or `sign`, whose slope is 0. Give another `initial` control, raise "
+    "solver.starts, or break the symmetry of initial_density.",
+)
+
+
+def accuracy_notices(
+    model: Model, scales: Scales, checked: Checked, reason: StopReason
+) -> list[Notice]:
+    difference, error = checked.difference, checked.cost_error(scales)
+    if difference is None:
+        return [Notice("cost-unresolved", f"The cost's error is unknown: {checked.doubt}.")]
+    misses = []
+    if error > (allowed := scales.allowed_cost_error(checked.cost)):
+        misses.append(f"the cost's error is about {error:.2g}, and {allowed:.2g} is allowed")
+    errors = SAFETY * difference.observables
+    limits = scales.allowed_observable_errors(checked.evaluation.trajectory.observables)
+    formulas = list(model.observables.values())
+    misses += [
+        f"the error of {formulas[i].label} is about {errors[i]:.2g}, and {limits[i]:.2g} is allowed"
+        for i in np.flatnonzero(errors > limits)[:3]
+    ]
+    if difference.gradient > 100 * loose_tolerance(model):
+        misses.append(f"the gradient's relative error is about {difference.gradient:.2g}")
+    if not misses:
+        return []
+    at_round_off = len(misses) == 1 and allowed < error < 100 * scales.round_off(checked.cost)
+    cure = _ROUND_OFF_CURE if at_round_off else _cure(model, reason)
+    return [Notice("cost-unresolved", f"The accuracy is not met: {'; '.join(misses)}. {cure}")]
+
+
+_ROUND_OFF_CURE = "That is the round-off of the cost's terms: loosen solver.accuracy."
+
+
+def _cure(model: Model, reason: StopReason) -> str:
+    fixed = [
+        name
+        for name, value in (
+            ("`points`", model.axes[0].points),
+            ("solver.substeps", model.options.substeps),
+        )
+        if value
+    ]
+    if reason in ("cancelled", "max-seconds") and not fixed:
+        return "The job was stopped before it could refine: let it run longer."
+    if fixed:
+        return f"Leave {' and '.join(fixed)} out, to be chosen automatically, or give more."
+    return (
+        "A finer discretisation that would meet it does not fit the job's time and memory: smooth "
+        "any jump or kink in the formulas, add a little diffusion, loosen solver.accuracy, or raise "
+        "solver.max_seconds and MEANSTEER_MAX_MEMORY_BYTES."
+    )

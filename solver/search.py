@@ -1,0 +1,248 @@
+"""The descent from each start. Every iterate is checked on a finer grid before it counts."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.accuracy.checker import Checked
+from solver.accuracy.evaluator import Evaluation, TooCostly
+from solver.accuracy.refiner import Refiner
+from solver.arrays import Floats
+from solver.clock import GRACE_SECONDS, Clock, Interrupted
+from solver.descent.conditional_gradient import ConditionalGradient
+from solver.descent.control_sets import length
+from solver.descent.line_search import Method, NoStep, Point
+from solver.descent.quasi_newton import QuasiNewton
+from solver.descent.starts import starting_control
+from solver.unbounded import check_bounded
+from solver.dynamics.sweeps import Breakdown
+from solver.errors import SolveError
+from solver.model import Model
+from solver.observer import Observer, Progress
+from solver.result import Iteration, StopReason
+
+# An unresolved descent stops after this many steps in a row that gain far less than the error.
+_MOST_IDLE_STEPS = 3
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Where a start ended. `stationary` says that it ended where it began."""
+
+    checked: Checked
+    reason: StopReason
+    stationary: bool = False
+
+
+class Search:
+    def __init__(self, model: Model, refiner: Refiner, clock: Clock, observer: Observer) -> None:
+        self._model, self._refiner, self._clock, self._observer = model, refiner, clock, observer
+        self._scales = refiner.scales
+        self._descends = model.options.max_iterations > 0 and bool(model.control_names)
+        self._best: Outcome | None = None
+        self._current: Checked | None = None
+        self._start = 0
+        self._start_iteration = 0
+        self.iteration = -1
+
+    def run(self, resume: Progress | None) -> Outcome:
+        """The best of all starts. Raises Interrupted only if nothing was evaluated."""
+        model = self._model
+        try:
+            if resume:
+                self._take_over(resume)
+            for self._start in range(self._start + bool(resume), model.options.starts):
+                if self._best and not self._descends:
+                    break
+                self._run_start()
+        except Interrupted as interruption:
+            if self._current is None and self._refiner.latest is not None:
+                self._open(self._refiner.latest, is_new=self.iteration < 0 or not resume)
+            if self._current is not None:
+                self._keep(Outcome(self._current, interruption.reason))
+            if self._best is None:
+                raise
+            return Outcome(self._best.checked, interruption.reason)
+        assert self._best is not None
+        return self._best
+
+    def point(self, checked: Checked) -> Point:
+        gradient = self._refiner.evaluator.differentiate(checked.evaluation).gradient
+        scales, cost = self._scales, checked.cost
+        return Point(checked.control, cost, gradient, scales.size(cost), scales.round_off(cost))
+
+    def optimality_gap(self, checked: Checked) -> float:
+        point, model = self.point(checked), self._model
+        return model.control_set.optimality_gap(point.control, point.gradient, model.interval)
+
+    def _run_start(self) -> None:
+        model = self._model
+        control = starting_control(self._start, model.initial_control, model.control_set)
+        try:
+            checked = self._refiner.begin(control)
+        except SolveError:
+            # Only the user's own start can show that the problem is at fault.
+            if self._best is None:
+                raise
+            self._refiner.latest = None
+            return
+        self._open(checked, is_new=True)
+        self._descend()
+
+    def _take_over(self, resume: Progress) -> None:
+        self._scales.initial_cost = resume.initial_cost
+        self.iteration, self._start = resume.latest.iteration, resume.latest.start
+        self._start_iteration = resume.start_iteration
+        if not np.array_equal(resume.best_control, resume.control):
+            best = self._refiner.confirm(self._refiner.begin(resume.best_control))
+            self._best = Outcome(best, "converged" if self._has_converged(best) else "small-step")
+        self._open(self._refiner.begin(resume.control), is_new=False)
+        self._descend()
+
+    def _open(self, checked: Checked, is_new: bool) -> None:
+        self._current = checked
+        if self.iteration < 0:
+            self._scales.initial_cost = checked.cost
+        if is_new:
+            self._start_iteration = self.iteration + 1
+            self._publish(checked, None)
+
+    def _descend(self) -> None:
+        options = self._model.options
+        kind = QuasiNewton if options.method == "quasi-newton" else ConditionalGradient
+        method = kind(self._model.control_set, self._model.interval, options.armijo, options.shrink)
+        self._idle_steps, self._stalled = 0, False
+        while True:
+            assert self._current is not None
+            reason = self._reason_to_stop(self._current) or self._iterate(method, self._current)
+            if reason is None:
+                continue
+            level = self._current.evaluation.level
+            if self._best is None or self._current.cost < self._best.checked.cost:
+                self._current = self._refiner.confirm(self._current)
+            # On a finer discretisation the descent may have a little further to go.
+            if self._current.evaluation.level.key == level.key:
+                break
+        moved = self.iteration > self._start_iteration
+        if self.iteration == 0:
+            self._scales.initial_cost = self._current.cost
+        self._keep(Outcome(self._current, reason, stationary=self._descends and not moved))
+        self._current = self._refiner.latest = None
+
+    def _reason_to_stop(self, current: Checked) -> StopReason | None:
+        if not self._descends:
+            return "evaluated"
+        if self._has_converged(current):
+            return "converged"
+        if self._stalled:
+            return "small-step"
+        if self.iteration - self._start_iteration >= self._model.options.max_iterations:
+            return "max-iterations"
+        return None
+
+    def _has_converged(self, checked: Checked) -> bool:
+        model, gap = self._model, self.optimality_gap(checked)
+        tolerance, size = model.options.tolerance, self._scales.size(checked.cost)
+        # A cost that falls without end outgrows its gradient, and would pass the first test alone.
+        reach = 0.0 if model.control_set.bounded else length(checked.control) * model.interval**0.5
+        return gap <= tolerance * size and gap * reach <= math.sqrt(tolerance) * size
+
+    def _iterate(self, method: Method, current: Checked) -> StopReason | None:
+        """Takes one step, or says why there is none."""
+        trials = _Trials(self._refiner, current)
+        while True:
+            outcome = method.step(self.point(trials.origin), trials)
+            if isinstance(outcome, NoStep):
+                return "converged" if outcome.flat else "small-step"
+            if (candidate := self._verify(trials)) is not None:
+                break
+            self._current = trials.origin
+        origin = trials.origin
+        if self._is_unresolved(candidate):
+            if candidate.finer_cost > origin.finer_cost:
+                return "small-step"
+            idle = origin.cost - candidate.cost < candidate.cost_error(self._scales) / 100
+            self._idle_steps = self._idle_steps + 1 if idle else 0
+        too_short = outcome.length < self._model.options.min_step
+        self._stalled = too_short or self._idle_steps >= _MOST_IDLE_STEPS
+        method.learn(self.point(origin), self.point(candidate))
+        self._current = candidate
+        self._publish(candidate, outcome.length)
+        check_bounded(self._model, self._scales, candidate.control, candidate.cost)
+        return None
+
+    def _verify(self, trials: "_Trials") -> Checked | None:
+        """The last trial with its gradient and error, unless its gain was discretisation error."""
+        refiner, origin = self._refiner, trials.origin
+        assert trials.last is not None
+        try:
+            candidate = refiner.settle(trials.last)
+            level = candidate.evaluation.level
+            if level.key != origin.evaluation.level.key:
+                again = refiner.trial(origin.control, level)
+                if again is not None and again.cost <= candidate.cost:
+                    trials.origin = refiner.settle(again, differentiate=True)
+                    return None
+            refiner.evaluator.differentiate(candidate.evaluation)
+        except (Breakdown, TooCostly):
+            trials.step_back()
+            return None
+        return candidate
+
+    def _is_unresolved(self, checked: Checked) -> bool:
+        """On a grid that the user fixed, the descent follows that grid's cost wherever it leads."""
+        allowed = self._scales.allowed_cost_error(checked.cost)
+        measured = checked.difference is not None and not self._model.axes[0].points
+        return measured and checked.cost_error(self._scales) > allowed
+
+    def _keep(self, outcome: Outcome) -> None:
+        if self._best is None or outcome.checked.cost < self._best.checked.cost:
+            self._best = outcome
+
+    def _publish(self, checked: Checked, step: float | None) -> None:
+        self.iteration += 1
+        level, clock = checked.evaluation.level, self._clock
+        row = Iteration(
+            iteration=self.iteration,
+            start=self._start,
+            cost=checked.cost,
+            optimality_gap=self.optimality_gap(checked),
+            step=step,
+            points=self._model.reported_points(level.points),
+            seconds=clock.elapsed,
+        )
+        best = (
+            self._best.checked
+            if self._best and self._best.checked.cost <= checked.cost
+            else checked
+        )
+        self._observer.on_progress(
+            Progress(
+                row, self._start_iteration, self._scales.initial_cost, checked.control, best.control
+            )
+        )
+        # Carrying the density along characteristics takes a few sweeps.
+        needed = 8 * self._refiner.evaluator.seconds(level) - GRACE_SECONDS
+        clock.reserve = min(max(needed, 0.0), self._model.options.max_seconds / 4)
+
+
+class _Trials:
+    """The cost that a line search sees. It keeps the last evaluation, which may be accepted."""
+
+    def __init__(self, refiner: Refiner, origin: Checked) -> None:
+        self._refiner = refiner
+        self._reach = math.inf
+        self.origin = origin
+        self.last: Evaluation | None = None
+
+    def __call__(self, control: Floats) -> float:
+        self.last = None
+        if length(control - self.origin.control) <= self._reach:
+            self.last = self._refiner.trial(control, self.origin.evaluation.level)
+        return math.inf if self.last is None else self.last.cost
+
+    def step_back(self) -> None:
+        """The last trial blew up after all, so the next ones must be shorter."""
+        assert self.last is not None
+        self._reach = length(self.last.control - self.origin.control) / 2

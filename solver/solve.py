@@ -1,0 +1,94 @@
+"""From a problem to its result."""
+
+import numpy as np
+
+from solver.accuracy.checker import Checked
+from solver.accuracy.refiner import Refiner
+from solver.check import document_notices
+from solver.clock import Clock, Interrupted
+from solver.dynamics.warm_up import warm_up
+from solver.errors import SolveError
+from solver.formula.graph import Uses
+from solver.model import Model
+from solver.observer import Observer, Progress
+from solver.problem import Problem
+from solver.report.density import report_fields
+from solver.report.notices import STATIONARY_START, accuracy_notices
+from solver.result import Control, Observables, Resolution, Result
+from solver.search import Outcome, Search
+
+# A solve that is taken over late still gets this long to evaluate the control that was saved.
+_LEAST_SECONDS_TO_RESUME = 10.0
+
+
+def solve(
+    problem: Problem, observer: Observer | None = None, resume: Progress | None = None
+) -> Result:
+    """Raises SolveError where there is no result to give."""
+    warm_up()
+    observer, model = observer or Observer(), problem.to_model()
+    seconds, spent = model.options.max_seconds, resume.latest.seconds if resume else 0.0
+    clock = Clock(observer, max(seconds, spent + min(seconds, _LEAST_SECONDS_TO_RESUME)), spent)
+    try:
+        refiner = Refiner(model, clock)
+        search = Search(model, refiner, clock, observer)
+        outcome = search.run(resume)
+    except Interrupted as interruption:
+        raise SolveError(interruption.reason, _no_result(model, interruption)) from None
+    clock.wrap_up()
+    return _result(model, refiner, search, outcome, clock)
+
+
+def _no_result(model: Model, interruption: Interrupted) -> str:
+    if interruption.reason == "cancelled":
+        return "The job was cancelled before its first evaluation finished, so it has no result."
+    return (
+        f"Not even the first evaluation finished within solver.max_seconds, "
+        f"{model.options.max_seconds:g} s. Raise it, leave `points` and solver.substeps out, or "
+        "lower time.steps."
+    )
+
+
+def _result(
+    model: Model, refiner: Refiner, search: Search, outcome: Outcome, clock: Clock
+) -> Result:
+    checked, scales = outcome.checked, refiner.scales
+    trajectory, level = checked.evaluation.trajectory, checked.evaluation.level
+    fields = report_fields(model, refiner, checked)
+    if fields.contradicts_grid and any(
+        formula.node.uses & Uses.STATE for formula in model.formulas[len(model.velocity) :]
+    ):
+        doubt = (
+            "the grid's solution disagrees with the density carried along characteristics, as when "
+            "a flow squeezes the population into less than a cell and then spreads it again; set a "
+            "larger `points` on the axis, shorten the horizon, or add a little diffusion"
+        )
+        checked = Checked(checked.evaluation, doubt=doubt)
+    observables = np.where(np.isfinite(trajectory.observables), trajectory.observables, np.nan)
+    return Result(
+        cost=checked.cost,
+        running_cost=trajectory.running_cost,
+        terminal_cost=trajectory.terminal_cost,
+        initial_cost=scales.initial_cost,
+        initial_mass=model.density.integral,
+        cost_error=checked.cost_error(scales),
+        stop_reason=outcome.reason,
+        iterations=search.iteration,
+        optimality_gap=search.optimality_gap(checked),
+        resolution=Resolution(model.reported_points(level.points), level.substeps),
+        warnings=[
+            *document_notices(model),
+            *accuracy_notices(model, scales, checked, outcome.reason),
+            *fields.notices,
+            *([STATIONARY_START] if outcome.stationary else []),
+        ],
+        control=Control(
+            model.control_names, model.times, checked.control, search.point(checked).gradient
+        ),
+        observables=Observables(
+            model.times, dict(zip(model.observables, observables.T.copy(), strict=True))
+        ),
+        density=fields.density,
+        adjoint=fields.adjoint,
+        seconds=clock.elapsed,
+    )
