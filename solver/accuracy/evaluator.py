@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from solver.arrays import Floats
 from solver.clock import Clock
 from solver.dynamics.equations import derive
-from solver.dynamics.grid import FixedArrays
 from solver.dynamics.machine import Discretisation
 from solver.dynamics.memory import estimate_bytes
 from solver.dynamics.sweeps import Sensitivity, Sweeps, Trajectory, Unstable
@@ -51,7 +50,6 @@ class Evaluator:
     def __init__(self, model: Model, clock: Clock) -> None:
         self._model, self._clock = model, clock
         self._equations = derive(model)
-        self._fixed_arrays = FixedArrays(model, self._equations.sources)
         self._sweeps: dict[tuple[int, ...], Sweeps] = {}
         # A fast machine's pace, which the first real sweep outweighs.
         self._seconds, self._work = 1e-4, 1e4
@@ -61,8 +59,7 @@ class Evaluator:
         if sweeps is None:
             for key in list(self._sweeps)[: 1 - _KEPT_SWEEPS]:
                 del self._sweeps[key]
-            poll = self._clock.poll
-            sweeps = Sweeps(self._model, self._equations, self._fixed_arrays, level, poll)
+            sweeps = Sweeps(self._model, self._equations, level, self._clock.poll)
         self._sweeps[level.key] = sweeps
         return sweeps
 

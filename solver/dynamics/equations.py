@@ -3,14 +3,18 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from solver.dynamics.lowering import Lowering, Multiplier
+from solver.dynamics.fixed import FixedFunctions
+from solver.dynamics.grid import Multiplier
+from solver.dynamics.lowering import Lowering
 from solver.formula.derivative import pull_back
 from solver.formula.graph import Kind, Node, Uses
 from solver.formula.tape import Tapes, record
-from solver.model import Formula, Model
+from solver.model import Model
 
 # The registers of the scalar inputs. The controls follow one another.
 TIME, WEIGHT, FIRST_CONTROL = range(3)
+
+_TOP_SPEED = {Kind.SCALAR: "abs", Kind.FIELD: "peak", Kind.BAND: "bound"}
 
 
 @dataclass(frozen=True)
@@ -25,13 +29,14 @@ class Equations:
     velocity   the velocity's spectrum, for each axis
 
     The discrete costate is δJ/δρ. The balance law has one for each axis: -ν times the volume.
-    `sources` gives the formula that each fixed function came from.
+    `bandwidth` is the highest mode that a band holds.
     """
 
     tapes: Tapes
     state: Node
     costates: list[Node]
-    sources: dict[Node, Formula]
+    fixed_functions: FixedFunctions
+    bandwidth: int
 
 
 def derive(model: Model) -> Equations:
@@ -50,17 +55,31 @@ def derive(model: Model) -> Equations:
         "velocity": [_spectrum(velocity) for velocity in system.velocity],
     }
     inputs = [lowering.time, system.weight, *lowering.controls, lowering.state, *costates]
-    return Equations(record(outputs, inputs), lowering.state, costates, lowering.sources)
+    tapes = record(outputs, inputs)
+    return Equations(tapes, lowering.state, costates, lowering.fixed_functions, lowering.bandwidth)
 
 
 def _spectrum(field: Node) -> Node:
+    if field.kind == Kind.BAND:
+        return field.apply("extend")
     return field.apply("spread").apply("analyse")
+
+
+def _product(factor: Node, spectrum: Node) -> Node:
+    """The spectrum of a product, by the cheapest route that the factor's kind allows."""
+    if factor.kind == Kind.SCALAR:
+        return spectrum * factor
+    if factor.kind == Kind.BAND:
+        return factor.apply("stencil", spectrum)
+    return (factor * spectrum.apply("synthesise")).apply("analyse")
 
 
 class _System:
     def __init__(self, model: Model) -> None:
         lowering = self.lowering = Lowering(model)
-        self.velocity = [lowering.lower(formula) for formula in model.velocity]
+        self.velocity = [
+            lowering.lower(formula, lowering.bandwidth > 0) for formula in model.velocity
+        ]
         self.running_cost = lowering.lower(model.running_cost)
         self.terminal_cost = lowering.lower(model.terminal_cost)
         self.weight = lowering.graph.leaf("weight", uses=Uses.SEED)
@@ -76,18 +95,14 @@ class _System:
         """
         state, terms, speeds = self.lowering.state, [], []
         for axis, velocity in enumerate(self.velocity):
-            speed = velocity.apply("abs" if velocity.kind == Kind.SCALAR else "peak")
-            if velocity.kind == Kind.SCALAR:
-                flux = state * velocity
-            else:
-                flux = _spectrum(velocity * self.lowering.density)
-                if absorbing:
-                    deviation = velocity - velocity.apply("average")
-                    variance = deviation.apply("dot", deviation)
-                    absorbed = self._times(Multiplier("absorption", axis), state)
-                    terms.append(absorbed * variance.apply("sqrt"))
-                    speed = (speed * speed + variance).apply("sqrt")
+            speed = velocity.apply(_TOP_SPEED[velocity.kind])
+            if absorbing and velocity.kind != Kind.SCALAR:
+                variance = self._variance(velocity)
+                absorbed = self._times(Multiplier("absorption", axis), state)
+                terms.append(absorbed * variance.apply("sqrt"))
+                speed = (speed * speed + variance).apply("sqrt")
             if velocity.number != 0:
+                flux = _product(velocity, state)
                 terms.append(self._times(Multiplier("minus-derivative", axis), flux))
             speeds.append(speed)
         return self._sum(terms), speeds
@@ -100,25 +115,31 @@ class _System:
 
     def balance_law(self) -> tuple[list[Node], list[Node], list[Node]]:
         """-∂ηᵢ/∂t = div(v ηᵢ) + Σⱼ ηⱼ ∂vʲ/∂xᵢ + ρ ∂Φ/∂xᵢ, for η = -ν and Φ = δ(∫ V·η + L)/δρ."""
-        density = self.lowering.density
+        state = self.lowering.state
         costates = [self._costate(axis) for axis in self._axes]
-        fields = [costate.apply("synthesise") for costate in costates]
-        pairs = list(zip(self.velocity, fields, strict=True))
-        potential, *partials = self._gradient([*pairs, (self.running_cost, self.weight)])
+        pairs = list(zip(self.velocity, costates, strict=True))
+        seeds = [
+            (v, x.apply("truncate" if v.kind == Kind.BAND else "synthesise")) for v, x in pairs
+        ]
+        potential, *partials = self._gradient([*seeds, (self.running_cost, self.weight)])
         increments = []
-        for i, field in enumerate(fields):
-            source = density * self._slope(i, potential)
-            for velocity, other in pairs:
-                if velocity.kind == Kind.FIELD:
-                    source = source + other * self._slope(i, _spectrum(velocity))
-            fluxes = [
-                self._times(Multiplier("derivative", j), _spectrum(velocity * field))
-                for j, velocity in enumerate(self.velocity)
-            ]
-            increments.append(self._sum([_spectrum(source), *fluxes]))
+        for i, costate in enumerate(costates):
+            terms = [_product(self._slope(i, potential), state)]
+            for j, (velocity, other) in enumerate(pairs):
+                terms.append(self._times(Multiplier("derivative", j), _product(velocity, costate)))
+                if velocity.kind != Kind.SCALAR:
+                    terms.append(_product(self._slope(i, _spectrum(velocity)), other))
+            increments.append(self._sum(terms))
         variation = self._terminal_variation()
-        seeds = [_spectrum(density * self._slope(axis, variation)) for axis in self._axes]
-        return costates, [*increments, *partials], seeds
+        finals = [_product(self._slope(axis, variation), state) for axis in self._axes]
+        return costates, [*increments, *partials], finals
+
+    def _variance(self, velocity: Node) -> Node:
+        if velocity.kind == Kind.BAND:
+            ripple = self._times(Multiplier("ripple"), velocity)
+            return ripple.apply("inner", ripple)
+        deviation = velocity - velocity.apply("average")
+        return deviation.apply("dot", deviation)
 
     def _costate(self, index: int) -> Node:
         return self.lowering.graph.leaf("costate", index, Kind.SPECTRUM, Uses.SEED)
@@ -134,9 +155,12 @@ class _System:
         return self._gradient([(self.terminal_cost, self.lowering.graph.constant(1.0))])[0]
 
     def _times(self, multiplier: Multiplier, spectrum: Node) -> Node:
-        return self.lowering.multiplier(multiplier).apply("convolve", spectrum)
+        return self.lowering.multiplier(multiplier, spectrum.kind).apply("convolve", spectrum)
 
     def _slope(self, axis: int, spectrum: Node) -> Node:
+        """The derivative along an axis: a band where the spectrum is one, else a field."""
+        if spectrum.op == "extend":
+            return self._times(Multiplier("derivative", axis), spectrum.args[0])
         return self._times(Multiplier("derivative", axis), spectrum).apply("synthesise")
 
     def _sum(self, spectra: Iterable[Node]) -> Node:

@@ -1,22 +1,28 @@
-"""A periodic grid, and the arrays that a model's tapes read on it."""
+"""A periodic grid and its spectrum."""
 
 import math
-from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from solver.arrays import Complexes, Floats
-from solver.dynamics.lowering import Fixed, Multiplier
-from solver.errors import SolveError
 from solver.formula.curve import Curve
-from solver.formula.graph import Node
-from solver.model import Formula, Model
-from solver.survey.profile import FormulaProfile, Profile
+from solver.model import Model
+from solver.survey.profile import Profile
 
 # Absorption starts at this height of the spectrum, and grows as this power. A later or a more
 # sudden onset reflects more; an earlier one damps the modes that carry the answer.
 ABSORPTION_ONSET = 0.25
 _ABSORPTION_POWER = 6
+
+
+@dataclass(frozen=True)
+class Multiplier:
+    """A spectrum that the grid alone determines. `ripple` keeps all modes but the average."""
+
+    form: Literal["zero", "ripple", "derivative", "minus-derivative", "absorption"]
+    axis: int = 0
 
 
 class Grid:
@@ -57,6 +63,8 @@ class Grid:
         if multiplier.form == "absorption":
             depth = np.maximum(self.heights[axis] - ABSORPTION_ONSET, 0) / (1 - ABSORPTION_ONSET)
             return np.asarray(-self.top_waves[axis] * depth**_ABSORPTION_POWER, dtype=np.complex128)
+        if multiplier.form == "ripple":
+            return np.asarray(self.heights[axis] > 0, dtype=np.complex128)
         factor = {"zero": 0j, "derivative": 1j, "minus-derivative": -1j}[multiplier.form]
         return np.asarray(factor * self.waves(axis) * self.below_nyquist)
 
@@ -74,40 +82,3 @@ class Grid:
         nudge = 1e-9 * min(axis.length for axis in self.axes)
         values[holes] = curve(*(points[holes] + nudge for points in (*coordinates, *offsets)))
         return values
-
-
-class FixedArrays:
-    """Makes the arrays for fixed functions, and remembers their modes from grid to grid."""
-
-    def __init__(self, model: Model, sources: dict[Node, Formula]) -> None:
-        self._model = model
-        self._sources = sources
-        self._profiles: dict[tuple[Node, bool], FormulaProfile] = {}
-
-    def array(self, fixed: Fixed, grid: Grid, poll: Callable[[], None]) -> Floats | Complexes:
-        poll()
-        if fixed.form == "sampled":
-            scope = self._model.scope
-            return grid.sample(Curve(fixed.node, [*scope.coordinates, *scope.offsets]))
-        spectrum = grid.spectrum(self._profile(fixed.node, fixed.form == "kernel"))
-        if fixed.form == "kernel":
-            # Its range starts half a period below displacement 0.
-            spectrum[1::2] *= -1
-        if fixed.form == "projected":
-            return np.fft.irfft(spectrum, grid.size, norm="forward")
-        return spectrum
-
-    def _profile(self, node: Node, is_kernel: bool) -> FormulaProfile:
-        if (node, is_kernel) not in self._profiles:
-            scope, (axis,) = self._model.scope, self._model.axes
-            curve = Curve(node, scope.offsets if is_kernel else scope.coordinates)
-            profile = FormulaProfile(
-                curve, -axis.length / 2 if is_kernel else axis.low, axis.length
-            )
-            if (place := profile.not_finite_at) is not None:
-                where = f"{'displacement' if is_kernel else axis.name + ' ='} {place:.6g}"
-                raise SolveError(
-                    "not-finite", self._sources[node].not_finite(f"{where}, for any t")
-                )
-            self._profiles[node, is_kernel] = profile
-        return self._profiles[node, is_kernel]

@@ -4,32 +4,15 @@ The state is the spectrum of the density times the domain's volume, so its mode 
 mean(g) is the grid average of g times `density`.
 """
 
-from dataclasses import dataclass
-from typing import Literal
-
+from solver.dynamics.fixed import Fixed, FixedFunctions
+from solver.dynamics.grid import Multiplier
 from solver.formula.graph import Graph, Kind, Node, Uses, is_pointwise, reachable
 from solver.formula.separation import Separation, is_fixed
 from solver.model import Formula, Model
 
-
-@dataclass(frozen=True)
-class Fixed:
-    """An array made from a function of position alone.
-
-    `sampled` is its values. `spectrum` and `kernel` are its exact low modes, and `projected` their
-    values: used where the function enters linearly, so that a jump or kink in it costs no accuracy.
-    """
-
-    form: Literal["sampled", "projected", "spectrum", "kernel"]
-    node: Node
-
-
-@dataclass(frozen=True)
-class Multiplier:
-    """A spectrum that the grid alone determines."""
-
-    form: Literal["zero", "derivative", "minus-derivative", "absorption"]
-    axis: int = 0
+# Up to this degree a stencil on the modes is faster than two FFTs, on grids that hold it easily.
+_WIDEST_BAND = 6
+_FEWEST_POINTS_FOR_BAND = 16
 
 
 class Lowering:
@@ -40,7 +23,7 @@ class Lowering:
         self.controls = [graph.leaf("control", leaf.key, uses=leaf.uses) for leaf in scope.controls]
         self.state = graph.leaf("state", kind=Kind.SPECTRUM, uses=Uses.STATE)
         self.density = self.state.apply("synthesise")
-        self.sources: dict[Node, Formula] = {}
+        self.fixed_functions = FixedFunctions(model)
         self._volume = model.volume
         self._separation = Separation(scope.graph)
         self._lowered = {
@@ -48,28 +31,50 @@ class Lowering:
             scope.rho: self.density * (1 / model.volume),
             **dict(zip(scope.controls, self.controls, strict=True)),
         }
+        self.bandwidth = self._find_bandwidth(model)
 
-    def lower(self, formula: Formula) -> Node:
+    def lower(self, formula: Formula, banded: bool = False) -> Node:
+        """A scalar or a field; or, for a `banded` velocity, its few modes."""
         self._formula = formula
         root = self._separation.expand_angles(formula.node)
         # Inner operators first, which keeps the recursion through nested ones shallow.
         for node in reachable([root]):
             if node.args and not is_pointwise(node) and node not in self._lowered:
                 self._lowered[node] = self._operator(node)
-        total = self.graph.constant(0.0)
+        parts = []
         for field, factor in self._separation.terms(root).items():
-            projects = is_fixed(field) and field.kind == Kind.FIELD
-            values = self._fixed(Fixed("projected", field)) if projects else self._value(field)
-            total = total + values * self._value(factor)
-        return total
+            if banded and field.op == "conv":
+                values = self._convolution(field, Kind.BAND)
+            elif banded:
+                values = self._fixed(Fixed("spectrum", field), Kind.BAND)
+            elif is_fixed(field) and field.kind == Kind.FIELD:
+                values = self._fixed(Fixed("projected", field), Kind.FIELD)
+            else:
+                values = self._value(field)
+            parts.append(values * self._value(factor))
+        return sum(parts[1:], parts[0])
 
-    def multiplier(self, multiplier: Multiplier) -> Node:
-        return self.graph.leaf("data", multiplier, Kind.SPECTRUM)
+    def multiplier(self, multiplier: Multiplier, kind: Kind = Kind.SPECTRUM) -> Node:
+        return self.graph.leaf(kind.name, multiplier, kind)
 
-    def _fixed(self, fixed: Fixed) -> Node:
-        self.sources.setdefault(fixed.node, self._formula)
-        on_grid = fixed.form in ("sampled", "projected")
-        return self.graph.leaf("data", fixed, Kind.FIELD if on_grid else Kind.SPECTRUM)
+    def _find_bandwidth(self, model: Model) -> int:
+        """The velocity's degree if it is a short trigonometric polynomial in x, else 0."""
+        points = model.axes[0].points or _FEWEST_POINTS_FOR_BAND
+        if len(model.axes) > 1 or points < _FEWEST_POINTS_FOR_BAND:
+            return 0
+        separation, widest = self._separation, 0
+        for field in separation.terms(separation.expand_angles(model.velocity[0].node)):
+            is_kernel = field.op == "conv"
+            for part in separation.terms(field.args[0]) if is_kernel else [field]:
+                degree = self.fixed_functions.degree(part, is_kernel) if is_fixed(part) else None
+                if degree is None or degree > _WIDEST_BAND:
+                    return 0
+                widest = max(widest, degree)
+        return widest
+
+    def _fixed(self, fixed: Fixed, kind: Kind) -> Node:
+        self.fixed_functions.credit(fixed, self._formula)
+        return self.graph.leaf(kind.name, fixed, kind)
 
     def _value(self, root: Node) -> Node:
         lowered = self._lowered
@@ -79,7 +84,7 @@ class Lowering:
             if node.number is not None:
                 lowered[node] = self.graph.constant(node.number)
             elif is_fixed(node):
-                lowered[node] = self._fixed(Fixed("sampled", node))
+                lowered[node] = self._fixed(Fixed("sampled", node), Kind.FIELD)
             else:
                 lowered[node] = self.graph.apply(node.op, *(lowered[arg] for arg in node.args))
         return lowered[root]
@@ -92,29 +97,36 @@ class Lowering:
         kernel, weight = node.args
         if kernel.kind == Kind.SCALAR:
             return self._value(kernel) * self._mean(weight)
-        weights = self._value(weight)
-        if weights.kind == Kind.SCALAR:
-            weighted = self.state * weights
-        else:
-            weighted = (self.density * weights).apply("analyse")
-        return self._kernel(kernel).apply("convolve", weighted).apply("synthesise")
+        return self._convolution(node, Kind.SPECTRUM).apply("synthesise")
 
     def _mean(self, integrand: Node) -> Node:
         total = self.graph.constant(0.0)
         for field, factor in self._separation.terms(integrand).items():
             if is_fixed(field) and field.kind == Kind.FIELD:
-                mean = self.state.apply("inner", self._fixed(Fixed("spectrum", field)))
+                degree = self.fixed_functions.degree(field) if self.bandwidth else None
+                kind = Kind.SPECTRUM if degree is None or degree > self.bandwidth else Kind.BAND
+                weights = self._fixed(Fixed("spectrum", field), kind)
+                mean = _narrowed(self.state, kind).apply("inner", weights)
             elif (mean := self._value(field)).kind == Kind.FIELD:
                 mean = self.density.apply("dot", mean)
             total = total + mean * self._value(factor)
         return total
 
-    def _kernel(self, kernel: Node) -> Node:
+    def _convolution(self, conv: Node, kind: Kind) -> Node:
+        kernel, weight = conv.args[0], self._value(conv.args[1])
+        if weight.kind == Kind.SCALAR:
+            weighted = _narrowed(self.state, kind) * weight
+        else:
+            weighted = _narrowed((self.density * weight).apply("analyse"), kind)
         parts = []
         for field, factor in self._separation.terms(kernel).items():
             if is_fixed(field):
-                spectrum = self._fixed(Fixed("kernel", field))
+                spectrum = self._fixed(Fixed("kernel", field), kind)
             else:
                 spectrum = self._value(field).apply("spread").apply("analyse")
             parts.append(spectrum * self._value(factor))
-        return sum(parts[1:], parts[0])
+        return sum(parts[1:], parts[0]).apply("convolve", weighted)
+
+
+def _narrowed(spectrum: Node, kind: Kind) -> Node:
+    return spectrum.apply("truncate") if kind == Kind.BAND else spectrum

@@ -10,10 +10,10 @@ import pyfftw
 from solver.arrays import Complexes, Floats, Integers
 from solver.dynamics.equations import FIRST_CONTROL, TIME, Equations
 from solver.dynamics.fftw import transforms_for
-from solver.dynamics.grid import FixedArrays, Grid
+from solver.dynamics.fixed import Fixed
+from solver.dynamics.grid import Grid, Multiplier
 from solver.dynamics.kernels.interpreter import Processor, Program, run
 from solver.dynamics.kernels.stepping import WEIGHT_ROWS, Stepper
-from solver.dynamics.lowering import Fixed, Multiplier
 from solver.formula.tape import LENGTH, OUT, RIGHT, Tape
 from solver.model import Model
 from solver.survey.panels import INSET
@@ -44,7 +44,6 @@ class Machine:
         self,
         model: Model,
         equations: Equations,
-        fixed_arrays: FixedArrays,
         discretisation: Discretisation,
         poll: Callable[[], None],
     ) -> None:
@@ -61,10 +60,12 @@ class Machine:
             if leaf.number is not None:
                 self._scalars[register] = leaf.number
             elif isinstance(leaf.key, Fixed):
-                self._fill(register, fixed_arrays.array(leaf.key, grid, poll))
+                poll()
+                self._fill(register, equations.fixed_functions.array(leaf.key, grid))
             elif isinstance(leaf.key, Multiplier):
                 self._fill(register, grid.multiplier(leaf.key))
 
+        self._lengths = np.array([1, grid.size, width, 2 * (equations.bandwidth + 1)])
         self._transforms = transforms_for(grid.shape)
         self._programs = {name: self._load(tape) for name, tape in tapes.named.items()}
         self._weights = np.zeros((WEIGHT_ROWS + 3 * len(equations.costates), width))
@@ -132,6 +133,6 @@ class Machine:
     def _load(self, tape: Tape) -> Program:
         code, outputs = tape.code.copy(), self._addresses(tape.outputs)
         code[:, OUT : RIGHT + 1] = self._addresses(code[:, OUT : RIGHT + 1])
-        code[:, LENGTH] = np.array([1, self.grid.size, self.width])[code[:, LENGTH]]
+        code[:, LENGTH] = self._lengths[code[:, LENGTH]]
         self._kept += [code, outputs]
         return Program(code.ctypes.data, len(code), outputs.ctypes.data)

@@ -8,7 +8,6 @@ import numpy as np
 
 from solver.arrays import Complexes, Floats
 from solver.dynamics.equations import Equations
-from solver.dynamics.grid import FixedArrays
 from solver.dynamics.kernels import stepping
 from solver.dynamics.machine import Discretisation, Machine
 from solver.dynamics.memory import segment_length
@@ -75,12 +74,11 @@ class Sweeps:
         self,
         model: Model,
         equations: Equations,
-        fixed_arrays: FixedArrays,
         discretisation: Discretisation,
         poll: Callable[[], None],
     ) -> None:
         self._model, self.poll = model, poll
-        self.machine = Machine(model, equations, fixed_arrays, discretisation, poll)
+        self.machine = Machine(model, equations, discretisation, poll)
         grid = self.machine.grid
         modes = grid.spectrum(model.density)
         self._initial_state = (modes / modes[0].real).view(np.float64)

@@ -4,7 +4,6 @@ from functools import cache
 
 from solver.dynamics.characteristics import carried_masses
 from solver.dynamics.equations import derive
-from solver.dynamics.grid import FixedArrays
 from solver.dynamics.machine import Discretisation
 from solver.dynamics.sweeps import Sweeps
 from solver.problem import read_problem
@@ -14,9 +13,8 @@ from solver.problem import read_problem
 def warm_up() -> None:
     document = {"time": {"horizon": 1, "steps": 2}, "initial_density": 1, "velocity": 1}
     model = read_problem(document).to_model()
-    equations = derive(model)
     level = Discretisation((4,), 1, model.times)
-    sweeps = Sweeps(model, equations, FixedArrays(model, equations.sources), level, lambda: None)
+    sweeps = Sweeps(model, derive(model), level, lambda: None)
     trajectory = sweeps.forward(model.initial_control)
     sweeps.backward(trajectory)
     carried_masses(model, sweeps, trajectory, 4)

@@ -13,8 +13,6 @@ from solver.formula.graph import Kind, Node, reachable
 _STEEPEST = 1e30
 _SMALLEST = 1e-300
 
-Rule = Callable[..., Sequence[Node | float]]
-
 
 def _reciprocal(node: Node) -> Node:
     return 1.0 / node.apply("max", 1 / _STEEPEST)
@@ -42,7 +40,7 @@ def _max(out: Node, a: Node, b: Node) -> list[Node]:
 
 
 # Pointwise operations: (result, arguments...) -> the partial derivative for each argument.
-PARTIALS: dict[str, Rule] = {
+PARTIALS: dict[str, Callable[..., Sequence[Node | float]]] = {
     "add": lambda out, a, b: [1.0, 1.0],
     "sub": lambda out, a, b: [1.0, -1.0],
     "mul": lambda out, a, b: [b, a],
@@ -70,7 +68,7 @@ PARTIALS: dict[str, Rule] = {
 }
 
 # Array operations, linear in each argument: (seed, arguments...) -> each argument's adjoint.
-TRANSPOSES: dict[str, Rule] = {
+TRANSPOSES: dict[str, Callable[..., Sequence[Node]]] = {
     "analyse": lambda seed, field: [seed.apply("synthesise")],
     "synthesise": lambda seed, spectrum: [seed.apply("spread").apply("analyse")],
     "spread": lambda seed, scalar: [seed],
@@ -79,6 +77,8 @@ TRANSPOSES: dict[str, Rule] = {
     "inner": lambda seed, a, b: [b * seed, a * seed],
     "scale": lambda seed, spectrum, factor: [seed * factor, seed.apply("inner", spectrum)],
     "convolve": lambda seed, a, b: [b.apply("correlate", seed), a.apply("correlate", seed)],
+    "truncate": lambda seed, spectrum: [seed.apply("extend")],
+    "stencil": lambda seed, band, b: [seed.apply("overlap", b), band.apply("stencil", seed)],
 }
 
 
@@ -113,5 +113,5 @@ def pull_back(seeds: Sequence[tuple[Node, Node]], inputs: Sequence[Node]) -> lis
 
 def _terms(node: Node, seed: Node) -> Sequence[Node]:
     if node.op in TRANSPOSES:
-        return [term for term in TRANSPOSES[node.op](seed, *node.args) if isinstance(term, Node)]
+        return TRANSPOSES[node.op](seed, *node.args)
     return [seed.apply("chain", partial) for partial in PARTIALS[node.op](node, *node.args)]

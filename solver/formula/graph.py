@@ -11,11 +11,12 @@ from solver.formula.functions import POINTWISE
 
 
 class Kind(IntEnum):
-    """A scalar also serves as a constant field."""
+    """A scalar also serves as a constant field. A band is the lowest few modes of a spectrum."""
 
     SCALAR = 0
     FIELD = 1
     SPECTRUM = 2
+    BAND = 3
 
 
 class Uses(IntFlag):
@@ -30,9 +31,10 @@ class Uses(IntFlag):
 
 
 _OPERATOR_KINDS = {
-    **dict.fromkeys(("mean", "integral", "average", "dot", "inner", "peak"), Kind.SCALAR),
+    **dict.fromkeys(("mean", "integral", "average", "dot", "inner", "peak", "bound"), Kind.SCALAR),
     **dict.fromkeys(("conv", "synthesise", "spread"), Kind.FIELD),
-    **dict.fromkeys(("analyse", "convolve", "correlate", "scale"), Kind.SPECTRUM),
+    **dict.fromkeys(("analyse", "extend", "stencil"), Kind.SPECTRUM),
+    **dict.fromkeys(("truncate", "overlap"), Kind.BAND),
 }
 
 
@@ -102,7 +104,7 @@ class Graph:
         if op == "mul":
             # A fixed order lets a*b and b*a share a node.
             args = tuple(sorted(args, key=lambda arg: (-arg.kind, arg.op == "constant", arg.index)))
-            if args[0].kind == Kind.SPECTRUM:
+            if args[0].kind >= Kind.SPECTRUM:
                 op = "scale"
         simpler = self._simplify(op, args)
         if simpler is not None:

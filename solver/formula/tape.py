@@ -6,7 +6,7 @@ stored as its complement, ~index, so that the two can share a column.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import IntEnum, auto
 
 import numpy as np
 
@@ -17,51 +17,56 @@ from solver.formula.graph import Kind, Node, Uses, reachable
 class Op(IntEnum):
     """Opcodes. `_SCALAR` marks an array with a scalar on its right, `SCALAR_` on its left."""
 
-    ADD = 0
-    ADD_SCALAR = 1
-    SUB = 2
-    SUB_SCALAR = 3
-    SCALAR_SUB = 4
-    MUL = 5
-    MUL_SCALAR = 6
-    DIV = 7
-    DIV_SCALAR = 8
-    SCALAR_DIV = 9
-    CHAIN = 10
-    CHAIN_SCALAR = 11
-    SCALAR_CHAIN = 12
-    ANALYSE = 13
-    SYNTHESISE = 14
-    CONVOLVE = 15
-    CORRELATE = 16
-    INNER = 17
-    DOT = 18
-    AVERAGE = 19
-    PEAK = 20
-    SPREAD = 21
-    POW = 22
-    ATAN2 = 23
-    MIN = 24
-    MAX = 25
-    SIN = 26
-    COS = 27
-    TAN = 28
-    ASIN = 29
-    ACOS = 30
-    ATAN = 31
-    SINH = 32
-    COSH = 33
-    TANH = 34
-    EXP = 35
-    LOG = 36
-    SQRT = 37
-    ABS = 38
-    SIGN = 39
-    STEP = 40
-    ERF = 41
+    ADD = auto()
+    ADD_SCALAR = auto()
+    SUB = auto()
+    SUB_SCALAR = auto()
+    SCALAR_SUB = auto()
+    MUL = auto()
+    MUL_SCALAR = auto()
+    DIV = auto()
+    DIV_SCALAR = auto()
+    SCALAR_DIV = auto()
+    CHAIN = auto()
+    CHAIN_SCALAR = auto()
+    SCALAR_CHAIN = auto()
+    ANALYSE = auto()
+    SYNTHESISE = auto()
+    CONVOLVE = auto()
+    CORRELATE = auto()
+    INNER = auto()
+    DOT = auto()
+    AVERAGE = auto()
+    PEAK = auto()
+    SPREAD = auto()
+    TRUNCATE = auto()
+    EXTEND = auto()
+    STENCIL = auto()
+    OVERLAP = auto()
+    BOUND = auto()
+    POW = auto()
+    ATAN2 = auto()
+    MIN = auto()
+    MAX = auto()
+    SIN = auto()
+    COS = auto()
+    TAN = auto()
+    ASIN = auto()
+    ACOS = auto()
+    ATAN = auto()
+    SINH = auto()
+    COSH = auto()
+    TANH = auto()
+    EXP = auto()
+    LOG = auto()
+    SQRT = auto()
+    ABS = auto()
+    SIGN = auto()
+    STEP = auto()
+    ERF = auto()
 
 
-# The columns of an instruction. LENGTH holds the result's kind; a stride is 0 for a scalar.
+# The columns of an instruction. LENGTH holds the kind that it runs over; a stride is 0 for a scalar.
 COLUMNS = 7
 OPCODE, OUT, LEFT, RIGHT, LENGTH, LEFT_STRIDE, RIGHT_STRIDE = range(COLUMNS)
 
@@ -152,4 +157,5 @@ class _Registers:
         if left.kind != right.kind and f"{name}_SCALAR" in Op.__members__:
             name = f"{name}_SCALAR" if right.kind == Kind.SCALAR else f"SCALAR_{name}"
         strides = [int(arg.kind != Kind.SCALAR) for arg in (left, right)]
-        return [Op[name], self.of[node], self.of[left], self.of[right], node.kind, *strides]
+        length = left.kind if node.op in ("inner", "extend", "stencil", "bound") else node.kind
+        return [Op[name], self.of[node], self.of[left], self.of[right], length, *strides]

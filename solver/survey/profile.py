@@ -59,6 +59,13 @@ class FormulaProfile(Profile):
         place = self.panels.undefined_at if self.panels.pole_at is None else self.panels.pole_at
         return None if place is None else round(place / self.length, 9) * self.length
 
+    @property
+    def degree(self) -> int | None:
+        """The highest mode, if it has a highest one."""
+        if self.not_finite_at is not None or not self._is_complete():
+            return None
+        return int(np.flatnonzero(self._modes).max(initial=0))
+
     def modes(self, count: int) -> Complexes:
         known = len(self._modes)
         if count > known and not self._is_complete():

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.dynamics.kernels.bands import band_operation
 from solver.dynamics.kernels.native import compiled, copy, doubles, execute_plan, integers, kernel
 from solver.formula.tape import (
     COLUMNS,
@@ -47,8 +48,10 @@ def run(processor: Processor, program: Program) -> None:
         op = row[OPCODE]
         if op < Op.ANALYSE:
             _arithmetic(op, row[OUT], row[LEFT], row[RIGHT], row[LENGTH])
+        elif op < Op.TRUNCATE:
+            _array_operation(processor, op, row[OUT], row[LEFT], row[RIGHT], row[LENGTH])
         elif op < Op.POW:
-            _array_operation(processor, op, row[OUT], row[LEFT], row[RIGHT])
+            band_operation(op, row[OUT], row[LEFT], row[RIGHT], row[LENGTH], processor.points)
         else:
             out, left, right = doubles(row[OUT]), doubles(row[LEFT]), doubles(row[RIGHT])
             left_stride, right_stride = row[LEFT_STRIDE], row[RIGHT_STRIDE]
@@ -114,7 +117,9 @@ def _chain(seed: float, partial: float) -> float:
 
 
 @compiled
-def _array_operation(processor: Processor, op: int, target: int, left: int, right: int) -> None:
+def _array_operation(
+    processor: Processor, op: int, target: int, left: int, right: int, count: int
+) -> None:
     out, a, b = doubles(target), doubles(left), doubles(right)
     points, width = processor.points, processor.width
     total = 0.0
@@ -128,14 +133,14 @@ def _array_operation(processor: Processor, op: int, target: int, left: int, righ
         execute_plan(processor.inverse, processor.inverse_plan, processor.scratch, target)
     elif op == Op.CONVOLVE or op == Op.CORRELATE:
         sign = 1.0 if op == Op.CONVOLVE else -1.0
-        for k in range(width // 2):
+        for k in range(count // 2):
             real, imaginary = a[2 * k], sign * a[2 * k + 1]
             other_real, other_imaginary = b[2 * k], b[2 * k + 1]
             out[2 * k] = real * other_real - imaginary * other_imaginary
             out[2 * k + 1] = real * other_imaginary + imaginary * other_real
     elif op == Op.INNER:
         multiplicity = doubles(processor.multiplicity)
-        for i in range(width):
+        for i in range(count):
             total += multiplicity[i] * a[i] * b[i]
         out[0] = total
     elif op == Op.DOT:

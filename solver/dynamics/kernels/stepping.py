@@ -20,6 +20,9 @@ _E, _H, _Q, _MINUS_Q, _TWO_Q, _FIRST, _MIDDLE, _LAST = range(WEIGHT_ROWS)
 STAGE_TIMES = (0.0, 0.5, 0.5, 1.0)
 _STAGE_WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
 
+# Relative to the lowest modes.
+_NEGLIGIBLE = 1e-60
+
 # What `advance` returns, and the entries of its `monitor`.
 FINISHED, TOO_FAST, NOT_FINITE = range(3)
 RUNNING_COST, COURANT = range(2)
@@ -120,7 +123,8 @@ def advance(
                 _offset(state, partial, weights, _TWO_Q, slope, n)
                 _accumulate(total, weights, _MIDDLE, slope, n)
             else:
-                _offset(state, total, weights, _LAST, slope, n)
+                _accumulate(total, weights, _LAST, slope, n)
+                _flush(state, total, n)
     return FINISHED
 
 
@@ -184,9 +188,10 @@ def _pull_stage(
         _combine(seed, weights, _FIRST, costate, _Q, of_a, n)
         _accumulate(seed, weights, _MINUS_Q, of_c, n)
     else:
-        out, a, b = doubles(costate), doubles(total), doubles(pulled)
+        out, a = doubles(total), doubles(pulled)
         for i in range(n):
-            out[i] = a[i] + b[i]
+            out[i] += a[i]
+        _flush(costate, total, n)
 
 
 @compiled
@@ -246,6 +251,15 @@ def _phi(z: float) -> tuple[float, float, float, float]:
     phi2 = 0.5 + z * series / 6
     phi1 = 1 + z * phi2
     return 1 + z * phi1, phi1, phi2, series / 6
+
+
+@compiled
+def _flush(target: int, source: int, n: int) -> None:
+    """Copies, zeroing modes on their way to the subnormal range, where processors crawl."""
+    out, a = doubles(target), doubles(source)
+    negligible = _NEGLIGIBLE * (abs(a[0]) + abs(a[2]) + abs(a[3]))
+    for i in range(n):
+        out[i] = 0.0 if abs(a[i]) < negligible else a[i]
 
 
 @compiled
