@@ -7,10 +7,8 @@ from enum import Enum, auto
 
 import sqlalchemy as sa
 
-from solver.observer import Progress
 from solver.result import Iteration
 from store import blobs
-from store.archive import pack
 from store.blobs import Blob
 from store.database import Database
 from store.outcome import CANCELLED_EARLY, Outcome
@@ -28,10 +26,10 @@ class Claim:
 
 @dataclass(frozen=True)
 class Batch:
-    """Consecutive rows of the history, and the progress that belongs to the last of them."""
+    """Consecutive rows of the history, and the packed progress that belongs to the last of them."""
 
     rows: Sequence[Iteration]
-    progress: Progress
+    checkpoint: bytes = field(repr=False)
 
 
 class Standing(Enum):
@@ -132,5 +130,5 @@ def _save(connection: sa.Connection, claim: Claim, batch: Batch | None) -> bool:
             sa.insert(iterations),
             [{"job_id": job_id, "iteration": row.iteration, "document": row} for row in batch.rows],
         )
-        blobs.put(connection, job_id, Blob.CHECKPOINT, pack(batch.progress))
+        blobs.put(connection, job_id, Blob.CHECKPOINT, batch.checkpoint)
     return True

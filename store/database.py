@@ -3,17 +3,34 @@
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import orjson
 from sqlalchemy import URL, Connection, create_engine, event, func, make_url, select
-from sqlalchemy.exc import ArgumentError, DBAPIError, InterfaceError, OperationalError
+from sqlalchemy.exc import (
+    ArgumentError,
+    DBAPIError,
+    InterfaceError,
+    InternalError,
+    OperationalError,
+)
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 
 # The errors that say "not now" rather than "never".
-UNAVAILABLE = (OperationalError, InterfaceError, PoolTimeout)
+UNAVAILABLE = (OperationalError, InterfaceError, InternalError, PoolTimeout)
 
 SQLITE_BUSY_SECONDS = 30
+# A process that freezes inside a transaction must not keep a job's row locked for ever.
+IDLE_TRANSACTION_SECONDS = 10
+# Without isolation_level=None the driver opens transactions when it sees fit.
+_SQLITE_OPTIONS = {"timeout": SQLITE_BUSY_SECONDS, "isolation_level": None}
+# By default, a connection to a machine that has vanished would be waited on for hours.
+_POSTGRESQL_OPTIONS = {
+    "client_encoding": "utf8",
+    "connect_timeout": 5,
+    "keepalives_idle": 10,
+    "keepalives_interval": 5,
+    "tcp_user_timeout": 30_000,
+}
 # Any number serves, as long as every release uses the same one.
 _ADVISORY_LOCK = int.from_bytes(b"meanste", "big")
 
@@ -40,15 +57,10 @@ def describe_failure(error: BaseException) -> str:
 class Database:
     def __init__(self, url: URL) -> None:
         self.is_sqlite = url.get_backend_name() == "sqlite"
-        options: dict[str, Any] = (
-            # Without isolation_level=None the driver opens transactions when it sees fit.
-            {"timeout": SQLITE_BUSY_SECONDS, "isolation_level": None}
-            if self.is_sqlite
-            else {"connect_timeout": url.query.get("connect_timeout", 5), "client_encoding": "utf8"}
-        )
+        options = _SQLITE_OPTIONS if self.is_sqlite else _POSTGRESQL_OPTIONS
         self.engine = create_engine(
             url,
-            connect_args=options,
+            connect_args={name: value for name, value in options.items() if name not in url.query},
             pool_pre_ping=not self.is_sqlite,
             hide_parameters=True,
             json_serializer=_to_json,
@@ -74,7 +86,11 @@ class Database:
         if self.is_sqlite:
             # A transaction that reads first would fail at its first write, without waiting.
             connection.exec_driver_sql("BEGIN IMMEDIATE")
-        elif exclusive:
+            return
+        connection.exec_driver_sql(
+            f"SET LOCAL idle_in_transaction_session_timeout = '{IDLE_TRANSACTION_SECONDS}s'"
+        )
+        if exclusive:
             connection.execute(select(func.pg_advisory_xact_lock(_ADVISORY_LOCK)))
 
     def close(self) -> None:

@@ -17,6 +17,7 @@ from solver.result import (
     Snapshots,
 )
 from store import jobs
+from store.archive import pack
 from store.attempts import Batch
 
 ROOT = Path(__file__).parent.parent
@@ -52,7 +53,7 @@ def progress(number):
 
 
 def batch(*numbers):
-    return Batch([row(number) for number in numbers], progress(numbers[-1]))
+    return Batch([row(number) for number in numbers], pack(progress(numbers[-1])))
 
 
 def result(stop_reason="converged", grid=(3, 2), controls=("u", "θ")):

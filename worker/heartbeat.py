@@ -6,6 +6,7 @@ import time
 from solver.observer import Observer, Progress
 from solver.result import Iteration
 from store import attempts
+from store.archive import pack
 from store.attempts import Batch, Claim, Standing
 from store.database import Database
 
@@ -37,7 +38,7 @@ class Heartbeat(Observer):
     def cancelled(self) -> bool:
         self._ticks_unasked = 0
         if self._standing is Standing.CANCEL_REQUESTED:
-            # A saved control becomes a result only once it has been evaluated again.
+            # Until its first new row, a resumed solve may have nothing to make a result of.
             return self._claim.checkpoint is None or self._progress is not None
         return self._standing is Standing.REVOKED
 
@@ -46,9 +47,8 @@ class Heartbeat(Observer):
 
     def unsaved(self) -> Batch | None:
         with self._lock:
-            if self._rows and self._progress:
-                return Batch(tuple(self._rows), self._progress)
-            return None
+            rows, progress = tuple(self._rows), self._progress
+        return Batch(rows, pack(progress)) if rows else None
 
     def tick(self) -> None:
         """Look for a cancellation, and write if it is time to."""

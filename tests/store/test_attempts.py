@@ -7,9 +7,10 @@ from sqlalchemy.exc import IntegrityError
 
 from store import attempts, jobs, presence, recovery
 from store.archive import unpack
-from store.attempts import Batch, Standing
+from store.attempts import Standing
 from store.blobs import Blob
 from store.checkpoint import read_checkpoint
+from store.database import UNAVAILABLE
 from store.outcome import Outcome
 from tests import samples
 
@@ -82,7 +83,7 @@ def test_a_batch_may_be_saved_twice(database, claim):
 
 def test_a_number_that_is_not_finite_is_stored_as_null(database, claim):
     row = replace(samples.row(0), optimality_gap=np.float64("nan"))
-    attempts.beat(database, claim, Batch([row], samples.progress(0)))
+    attempts.beat(database, claim, replace(samples.batch(0), rows=[row]))
     assert jobs.history(database, claim.job_id)[0]["optimality_gap"] is None
     assert jobs.get(database, claim.job_id).progress["optimality_gap"] is None
 
@@ -107,6 +108,16 @@ def test_a_late_beat_saves_the_attempt(database, claim):
     attempts.beat(database, claim)
     assert recovery.recover_silent(database, pulse) == []
     assert recovery.recover_silent(database, *recovery.pulses(database)) == [claim.job_id]
+
+
+@pytest.mark.parametrize("database_url", ["postgresql"], indirect=True)
+def test_a_worker_frozen_inside_a_transaction_cannot_keep_its_job(database, claim, monkeypatch):
+    [pulse] = recovery.pulses(database)
+    monkeypatch.setattr("store.database.IDLE_TRANSACTION_SECONDS", 0.5)
+    with pytest.raises(UNAVAILABLE), database.write() as frozen:
+        monkeypatch.undo()
+        attempts.requeue(frozen, claim.job_id)
+        assert recovery.recover_silent(database, pulse) == [claim.job_id]
 
 
 def test_a_cancelled_job_with_nothing_saved_ends_when_its_worker_dies(database, claim):
