@@ -29,7 +29,7 @@ class Broker:
     def __init__(self, location: str | Path) -> None:
         """`location` is a Redis URL or a folder."""
         self.celery = Celery("meansteer", set_as_current=False, fixups=[])
-        self._url = "folder://" if isinstance(location, Path) else location
+        self._url = "folder://localhost" if isinstance(location, Path) else location
         self.celery.conf.update(
             # Unlike broker_url, these two do not yield to a user's CELERY_BROKER_URL.
             broker_read_url=self._url,
@@ -52,7 +52,8 @@ class Broker:
         with self._connection() as connection:
             producer = self.celery.amqp.Producer(connection, auto_declare=False)
             for _ in range(count):
-                self.celery.send_task(TASK, producer=producer, ignore_result=True)
+                # Neither broker needs the queue declared, and doing so counts all its messages.
+                self.celery.send_task(TASK, producer=producer, ignore_result=True, declare=[])
 
     def count_messages(self) -> int:
         with self._connection() as connection:

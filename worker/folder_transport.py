@@ -5,6 +5,7 @@ message appears by a rename, and belongs to the one consumer that manages to unl
 """
 
 import json
+import os
 import time
 import uuid
 from pathlib import Path
@@ -23,7 +24,9 @@ class Channel(virtual.Channel):
         draft.rename(draft.with_suffix(_SUFFIX))
 
     def _get(self, queue: str, timeout: float | None = None) -> Any:
-        for path in sorted(self._messages(queue)):
+        folder = self._folder(queue)
+        for name in sorted(_messages(folder)):
+            path = folder / name
             try:
                 content = path.read_bytes()
                 path.unlink()
@@ -34,21 +37,25 @@ class Channel(virtual.Channel):
         raise Empty
 
     def _size(self, queue: str) -> int:
-        return len(self._messages(queue))
+        return len(_messages(self._folder(queue)))
 
     def _purge(self, queue: str) -> int:
-        messages = self._messages(queue)
-        for path in messages:
-            path.unlink(missing_ok=True)
-        return len(messages)
-
-    def _messages(self, queue: str) -> list[Path]:
-        return list(self._folder(queue).glob(f"*{_SUFFIX}"))
+        folder = self._folder(queue)
+        names = _messages(folder)
+        for name in names:
+            (folder / name).unlink(missing_ok=True)
+        return len(names)
 
     def _folder(self, queue: str) -> Path:
         folder = Path(self.connection.client.transport_options["folder"], queue)
         folder.mkdir(parents=True, exist_ok=True)
         return folder
+
+
+def _messages(folder: Path) -> list[str]:
+    # Names, because making a Path of each of thousands would take most of a poll.
+    with os.scandir(folder) as entries:
+        return [entry.name for entry in entries if entry.name.endswith(_SUFFIX)]
 
 
 class Transport(virtual.Transport):

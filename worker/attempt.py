@@ -1,0 +1,85 @@
+"""One worker's attempt at one job, from the claim to the final status."""
+
+import json
+import logging
+import time
+
+from solver.errors import InvalidProblem, SolveError
+from solver.limits import Limits
+from solver.problem import read_problem
+from solver.solve import solve
+from store import attempts
+from store.attempts import Claim
+from store.checkpoint import read_checkpoint
+from store.database import UNAVAILABLE, Database, describe_failure
+from store.outcome import Outcome
+from worker.heartbeat import TICK_SECONDS, Heartbeat
+from worker.periodic import Periodic
+
+log = logging.getLogger(__name__)
+
+_STORE_TRIES = 30
+_STORE_PAUSE_SECONDS = 1.0
+
+
+class Attempt:
+    """Beats from its creation until `run` or `hand_back` ends it."""
+
+    def __init__(self, database: Database, claim: Claim, limits: Limits) -> None:
+        self._database = database
+        self._claim = claim
+        self._limits = limits
+        self._heartbeat = Heartbeat(database, claim)
+        self._ticker = Periodic("heartbeat", TICK_SECONDS, self._heartbeat.tick)
+        self._ticker.start()
+
+    def run(self) -> None:
+        log.info("Job %s: attempt %d begins", self._claim.job_id, self._claim.attempt)
+        try:
+            outcome = self._outcome()
+        finally:
+            self._ticker.stop()
+        held = self._store(outcome)
+        log.info("Job %s: %s", self._claim.job_id, outcome.status if held else "no longer ours")
+
+    def hand_back(self) -> None:
+        """From another thread: save what there is and requeue the job, without the solver."""
+        self._ticker.stop()
+        if attempts.hand_back(self._database, self._claim, self._heartbeat.unsaved()):
+            log.info("Job %s: handed back, for the next worker to resume", self._claim.job_id)
+
+    def is_stuck(self) -> bool:
+        return self._heartbeat.solver_is_stuck()
+
+    def _outcome(self) -> Outcome:
+        claim = self._claim
+        try:
+            problem = read_problem(json.loads(claim.problem), self._limits)
+            resume = read_checkpoint(claim.checkpoint) if claim.checkpoint else None
+            return Outcome.of(solve(problem, self._heartbeat, resume))
+        except SolveError as error:
+            return Outcome.without_result(error.code, error.message)
+        except InvalidProblem as error:
+            message = f"The worker's limits or release differ from the API's. It refuses {error}"
+            return Outcome.without_result("invalid-problem", message)
+        except MemoryError:
+            message = "The worker ran out of memory. Use fewer points, steps or snapshots."
+            return Outcome.without_result("too-large", message)
+        except Exception as error:
+            log.exception("Job %s met a fault in meansteer", claim.job_id)
+            message = f"A fault in meansteer ({type(error).__name__}); the worker's log has more."
+            return Outcome.without_result("internal-error", message)
+
+    def _store(self, outcome: Outcome) -> bool:
+        batch = self._heartbeat.unsaved()
+        for _ in range(_STORE_TRIES):
+            try:
+                return attempts.finish(self._database, self._claim, batch, outcome)
+            except UNAVAILABLE as error:
+                reason = describe_failure(error)
+                log.warning("Job %s: cannot store the outcome yet: %s", self._claim.job_id, reason)
+                time.sleep(_STORE_PAUSE_SECONDS)
+        # If the database is down this fails too, and a sweeper will have the job resumed.
+        message = "The database did not take the result, perhaps because its disk is full."
+        failure = Outcome.without_result("storage-failed", message)
+        return attempts.finish(self._database, self._claim, None, failure)
