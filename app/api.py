@@ -1,0 +1,35 @@
+"""Puts the routes together."""
+
+from importlib.metadata import version
+
+from fastapi import APIRouter, Depends, FastAPI
+
+from app import downloads, health, jobs, submission
+from app.access import RefuseForeignSites, require_key
+from app.errors import documented, install_error_handlers
+from app.openapi import DESCRIPTION, DocumentedAPI
+from app.service import Service
+
+
+def create_api(service: Service) -> FastAPI:
+    api = DocumentedAPI(
+        title="meansteer",
+        version=version("meansteer"),
+        description=DESCRIPTION,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    api.state.service = service
+    api.add_middleware(RefuseForeignSites, policy=service.policy)
+    install_error_handlers(api)
+
+    keyed = APIRouter(
+        prefix="/v1",
+        dependencies=[Depends(require_key)],
+        responses=documented({401: "The key is missing or wrong.", "default": "Another error."}),
+    )
+    for routes in (submission, jobs, downloads):
+        keyed.include_router(routes.router)
+    api.include_router(keyed)
+    api.include_router(health.router)
+    return api

@@ -1,0 +1,98 @@
+"""The routes that follow and manage jobs."""
+
+import re
+from typing import Annotated
+
+from anyio import to_thread
+from fastapi import APIRouter, Depends, Path, Query, Response
+
+from app import schemas
+from app.errors import documented
+from app.formats import json_response
+from app.service import CurrentService, Service
+from store import jobs
+from store.tables import UNFINISHED, Status
+
+MAX_WAIT_SECONDS = 60
+# Long enough for a worker to wrap up, so that a cancellation usually answers with the ended job.
+_CANCEL_WAIT_SECONDS = 2
+
+router = APIRouter(prefix="/jobs", tags=["jobs"])
+
+NO_SUCH_JOB = documented({404: "There is no such job."})
+
+
+async def _job_id(text: Annotated[str, Path(alias="id")]) -> str:
+    # PostgreSQL refuses even to compare some text, such as NUL.
+    if not re.fullmatch("[0-9a-f]{32}", text):
+        raise jobs.UnknownJob(text)
+    return text
+
+
+JobId = Annotated[str, Depends(_job_id)]
+
+
+@router.get("")
+def list_jobs(
+    service: CurrentService,
+    status: Status | None = None,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 50,
+    cursor: Annotated[
+        str | None, Query(pattern="^[0-9]{1,18}$", description="A page's `next`.")
+    ] = None,
+) -> schemas.JobPage:
+    """Newest first."""
+    before = int(cursor) if cursor else None
+    found = jobs.newest(service.database, limit + 1, status=status, before=before)
+    return schemas.JobPage(
+        items=[schemas.Job.of(job) for job in found[:limit]],
+        next=str(found[limit - 1].position) if len(found) > limit else None,
+    )
+
+
+@router.get("/{id}", responses=NO_SUCH_JOB)
+async def get_job(
+    service: CurrentService,
+    job_id: JobId,
+    wait: Annotated[
+        float,
+        Query(
+            ge=0,
+            allow_inf_nan=False,
+            description=f"Hold the request until the job ends, {MAX_WAIT_SECONDS} seconds at most.",
+        ),
+    ] = 0,
+) -> schemas.Job:
+    """The job's status and latest iteration."""
+    job = await to_thread.run_sync(jobs.get, service.database, job_id)
+    return await _once_ended(service, job, min(wait, MAX_WAIT_SECONDS))
+
+
+@router.get("/{id}/iterations", response_model=schemas.Iterations, responses=NO_SUCH_JOB)
+def get_iterations(
+    service: CurrentService,
+    job_id: JobId,
+    after: Annotated[int, Query(ge=-1, lt=2**31, description="Only the rows after this.")] = -1,
+) -> Response:
+    """The history of the descent, also while it runs."""
+    return json_response({"items": jobs.history(service.database, job_id, after)})
+
+
+@router.post("/{id}/cancel", responses=NO_SUCH_JOB)
+async def cancel_job(service: CurrentService, job_id: JobId) -> schemas.Job:
+    """Stop a job. A running one keeps its best control as its result; an ended one is left be."""
+    job = await to_thread.run_sync(jobs.cancel, service.database, job_id)
+    return await _once_ended(service, job, _CANCEL_WAIT_SECONDS)
+
+
+@router.delete("/{id}", status_code=204, responses=NO_SUCH_JOB)
+def delete_job(service: CurrentService, job_id: JobId) -> None:
+    """Stop a job and remove all its data."""
+    jobs.delete(service.database, job_id)
+
+
+async def _once_ended(service: Service, job: jobs.Job, seconds: float) -> schemas.Job:
+    if seconds and job.status in UNFINISHED:
+        await service.waiting.until_ended(job.id, seconds)
+        job = await to_thread.run_sync(jobs.get, service.database, job.id)
+    return schemas.Job.of(job)

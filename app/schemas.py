@@ -1,0 +1,128 @@
+"""The documents that the API returns."""
+
+from datetime import datetime
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from solver.result import StopReason
+from store import jobs
+from store.tables import Status
+
+_PARTS = ("iterations", "result", "control", "density", "adjoint", "problem", "cancel")
+
+# A number that is not finite is sent as null.
+Series = list[float | None]
+
+
+class Iteration(BaseModel):
+    iteration: int = Field(description="Row 0 is the initial control.")
+    start: int = Field(description="Which start of the optimiser, counted from 0.")
+    cost: float
+    optimality_gap: float | None
+    step: float | None = Field(description="The step that led here; null where a start begins.")
+    points: list[int] = Field(description="Grid points on each axis.")
+    seconds: float
+
+
+class Iterations(BaseModel):
+    items: list[Iteration]
+
+
+class JobError(BaseModel):
+    code: str = Field(examples=["not-finite"])
+    message: str
+
+
+class Job(BaseModel):
+    id: str
+    name: str | None
+    status: Status
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    attempts: int = Field(description="How many times a worker has taken the job.")
+    progress: Iteration | None = Field(description="The latest iteration.")
+    error: JobError | None = Field(description="Why the job ended without a result.")
+    links: dict[str, str] = Field(description=f"Paths, under self, {', '.join(_PARTS)}.")
+
+    @classmethod
+    def of(cls, job: jobs.Job) -> Self:
+        path = f"/v1/jobs/{job.id}"
+        links = {"self": path} | {part: f"{path}/{part}" for part in _PARTS}
+        return cls.model_validate(vars(job) | {"links": links})
+
+
+class JobPage(BaseModel):
+    items: list[Job]
+    next: str | None = Field(description="The `cursor` of the next page; null on the last.")
+
+
+class Notice(BaseModel):
+    model_config = ConfigDict(from_attributes=True)
+
+    code: str = Field(examples=["not-periodic"])
+    message: str = Field(description="Says what to change.")
+
+
+class CheckReport(BaseModel):
+    model_config = ConfigDict(from_attributes=True)
+
+    warnings: list[Notice]
+    estimated_memory_bytes: int
+
+
+class Resolution(BaseModel):
+    points: list[int]
+    substeps: int = Field(description="Time steps within each control interval.")
+
+
+class Control(BaseModel):
+    names: list[str]
+    times: list[float] = Field(description="The interval boundaries: [steps + 1].")
+    values: list[Series] = Field(description="[steps][controls], constant on each interval.")
+    gradient: list[Series] | None = Field(description="dJ/du per unit time: [steps][controls].")
+
+
+class Observables(BaseModel):
+    times: list[float]
+    values: dict[str, Series]
+
+
+class Result(BaseModel):
+    cost: float
+    running_cost: float
+    terminal_cost: float
+    initial_cost: float
+    initial_mass: float = Field(description="Of the initial density, before it was scaled to 1.")
+    cost_error: float | None = Field(description="An estimate of the cost's absolute error.")
+    stop_reason: StopReason
+    iterations: int
+    optimality_gap: float | None
+    seconds: float
+    resolution: Resolution
+    warnings: list[Notice]
+    control: Control
+    observables: Observables
+
+
+class AxisCoordinates(BaseModel):
+    name: str
+    coordinates: list[float]
+
+
+class Snapshots(BaseModel):
+    kind: Literal["point-values", "cell-averages"]
+    times: list[float]
+    axes: list[AxisCoordinates]
+    values: list[list[Any]] = Field(
+        description="A density is [snapshot][grid...], an adjoint [snapshot][component][grid...]."
+    )
+
+
+class Health(BaseModel):
+    status: Literal["ok"] = "ok"
+
+
+class Readiness(Health):
+    workers: int = Field(description="How many are alive, busy or idle.")

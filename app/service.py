@@ -1,0 +1,47 @@
+"""What the routes work with."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Annotated
+
+from anyio import CapacityLimiter
+from fastapi import Depends, Request
+
+from app.waiting import Waiting
+from solver.limits import Limits
+from store.database import Database
+from worker.broker import Broker
+
+
+@dataclass(frozen=True)
+class Policy:
+    """Who may ask, and for how much."""
+
+    limits: Limits
+    max_body_bytes: int
+    max_queued_jobs: int
+    api_keys: tuple[str, ...] = field(repr=False)
+    allowed_hosts: tuple[str, ...]
+    # The machine's names. They serve as a Host, but its other sites are not ours.
+    own_names: tuple[str, ...]
+    heartbeat_timeout: float
+
+
+class Service:
+    def __init__(
+        self, database: Database, broker: Broker, policy: Policy, is_stopping: Callable[[], bool]
+    ) -> None:
+        self.database = database
+        self.broker = broker
+        self.policy = policy
+        self.waiting = Waiting(database, is_stopping)
+        # Checking a problem takes processor time and memory, and must not starve the other routes.
+        self.checkers = CapacityLimiter(4)
+
+
+async def _service_of(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+CurrentService = Annotated[Service, Depends(_service_of)]

@@ -1,0 +1,42 @@
+"""Holds requests until their jobs end: no thread for any of them, and one query for all."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+
+from anyio import to_thread
+
+from store import jobs
+from store.database import UNAVAILABLE, Database
+
+_POLL_SECONDS = 0.05
+
+
+class Waiting:
+    def __init__(self, database: Database, is_stopping: Callable[[], bool]) -> None:
+        self._database = database
+        self._is_stopping = is_stopping
+        self._waiters: dict[asyncio.Event, str] = {}
+        self._poller: asyncio.Task[None] | None = None
+
+    async def until_ended(self, job_id: str, seconds: float) -> None:
+        """Returns when the job ends or is deleted, the time is up, or the server stops."""
+        ended = asyncio.Event()
+        self._waiters[ended] = job_id
+        if self._poller is None or self._poller.done():
+            self._poller = asyncio.create_task(self._poll())
+        try:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(ended.wait(), seconds)
+        finally:
+            del self._waiters[ended]
+
+    async def _poll(self) -> None:
+        while waiters := dict(self._waiters):
+            pending = set() if self._is_stopping() else set(waiters.values())
+            with suppress(*UNAVAILABLE):
+                pending = await to_thread.run_sync(jobs.unfinished, self._database, pending)
+            for ended, job_id in waiters.items():
+                if job_id not in pending:
+                    ended.set()
+            await asyncio.sleep(_POLL_SECONDS)
