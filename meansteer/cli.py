@@ -1,0 +1,82 @@
+"""The `meansteer` command. Each command imports what it needs, so that --help is quick."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from meansteer.name_clash import refuse_shadowing
+from meansteer.process import StopRequest, configure_logging
+
+if TYPE_CHECKING:
+    from meansteer.settings import Settings
+
+cli = typer.Typer(
+    name="meansteer",
+    help="Optimal controls for large interacting populations. Settings are MEANSTEER_* variables.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+@cli.command()
+def serve(
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")] = 8000,
+    data_dir: Annotated[
+        Path | None,
+        typer.Option(
+            help="Where jobs are kept.", show_default="MEANSTEER_DATA_DIR, or ./meansteer-data"
+        ),
+    ] = None,
+    workers: Annotated[int, typer.Option(min=0, help="Jobs solved at once; 0: API only.")] = 2,
+) -> None:
+    """Run the API and its workers."""
+    stop = StopRequest()
+    with _configured(data_dir) as settings:
+        from meansteer.server import run_server
+
+        run_server(settings, host, port, workers, stop)
+
+
+@cli.command()
+def worker(
+    concurrency: Annotated[int, typer.Option(min=1, help="Jobs solved at once.")] = 1,
+) -> None:
+    """Run workers for a shared deployment."""
+    stop = StopRequest()
+    with _configured() as settings:
+        from meansteer.launcher import run_workers
+
+        run_workers(settings, concurrency, stop)
+
+
+@cli.command()
+def migrate() -> None:
+    """Bring the database to this release's schema, as `serve` and `worker` also do."""
+    with _configured() as settings:
+        from meansteer.launcher import migrated_database
+
+        with migrated_database(settings):
+            pass
+
+
+@contextmanager
+def _configured(data_dir: Path | None = None) -> Iterator["Settings"]:
+    refuse_shadowing("app", "worker", "store", "migrations")
+    from meansteer.settings import StartError, read_settings, warn_of_unknown_variables
+
+    configure_logging()
+    # These are meant for some other application, yet Celery would let them override our settings.
+    for name in [name for name in os.environ if name.startswith("CELERY_")]:
+        del os.environ[name]
+    warn_of_unknown_variables()
+    try:
+        yield read_settings(data_dir)
+    except StartError as error:
+        typer.echo(error, err=True)
+        raise typer.Exit(1) from None

@@ -1,0 +1,37 @@
+"""What each of the service's processes needs: a log, and a way to be told to stop."""
+
+import logging
+import signal
+import sys
+from types import FrameType
+
+
+def configure_logging() -> None:
+    logging.basicConfig(
+        stream=sys.stderr,
+        level=logging.WARNING,
+        format="%(asctime)s %(levelname)s [%(process)d] %(message)s",
+    )
+    for name in ("meansteer", "app", "worker", "uvicorn.access"):
+        logging.getLogger(name).setLevel(logging.INFO)
+
+
+class StopRequest:
+    """True once Ctrl-C or SIGTERM has come. A plain flag: a signal handler may take no lock."""
+
+    def __init__(self) -> None:
+        self._made = False
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, self._on_signal)
+
+    def make(self) -> None:
+        self._made = True
+
+    def _on_signal(self, number: int, _frame: FrameType | None) -> None:
+        self.make()
+        if number == signal.SIGINT:
+            # A second Ctrl-C ends the process even if a frozen database holds up the first.
+            signal.signal(number, signal.SIG_DFL)
+
+    def __call__(self) -> bool:
+        return self._made

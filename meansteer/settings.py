@@ -1,0 +1,135 @@
+"""The MEANSTEER_* variables, and the parts of the service that they describe."""
+
+import difflib
+import logging
+import os
+import re
+from dataclasses import fields
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field, PositiveInt, ValidationError, create_model, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+from sqlalchemy import URL
+
+from solver.limits import Limits
+from store.database import Database, parse_url
+from worker.broker import Broker
+
+log = logging.getLogger(__name__)
+
+PREFIX = "MEANSTEER_"
+
+CommaSeparated = Annotated[tuple[str, ...], NoDecode]
+
+_REDIS_URL = re.compile(r"rediss?://([^/@]*@)?([\w.-]+|\[[\w:]+\])(:\d{1,5})?(/\d*)?(\?.*)?")
+
+
+class StartError(RuntimeError):
+    """The service cannot start, for a reason that its operator can mend."""
+
+
+class _FromEnvironment(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix=PREFIX, env_ignore_empty=True, allow_inf_nan=False, frozen=True
+    )
+
+
+_limit_fields: dict[str, Any] = {
+    limit.name: (limit.type, Field(limit.default, gt=0)) for limit in fields(Limits)
+}
+_LimitSettings = create_model("LimitSettings", __base__=_FromEnvironment, **_limit_fields)
+
+
+class Settings(_FromEnvironment):
+    data_dir: Path = Path("meansteer-data")
+    database_url: str | None = Field(default=None, repr=False)
+    broker_url: str | None = Field(default=None, repr=False)
+    api_keys: CommaSeparated = Field(default=(), repr=False)
+    allowed_hosts: CommaSeparated = ()
+    max_body_bytes: PositiveInt = 16 * 2**20
+    max_queued_jobs: PositiveInt = 10_000
+    heartbeat_timeout: float = Field(default=15, ge=2)
+
+    @field_validator("data_dir")
+    @classmethod
+    def _absolute(cls, folder: Path) -> Path:
+        return folder.expanduser().absolute()
+
+    @field_validator("database_url")
+    @classmethod
+    def _supported_database(cls, url: str | None) -> str | None:
+        if url is not None:
+            parse_url(url)
+        return url
+
+    @field_validator("broker_url")
+    @classmethod
+    def _supported_broker(cls, url: str | None) -> str | None:
+        if url is not None and not _REDIS_URL.fullmatch(url):
+            raise ValueError("write redis://host:6379/0, or unset it to use a folder")
+        return url
+
+    @field_validator("api_keys", "allowed_hosts", mode="before")
+    @classmethod
+    def _split(cls, text: object) -> object:
+        if not isinstance(text, str):
+            return text
+        # Blank keys must not leave open a service that was meant to be closed.
+        if not (items := [item.strip() for item in text.split(",") if item.strip()]):
+            raise ValueError("it lists nothing; separate the items with commas, or unset it")
+        return items
+
+    @field_validator("api_keys")
+    @classmethod
+    def _sendable(cls, keys: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(key.isascii() and key.isprintable() and " " not in key for key in keys):
+            raise ValueError("a key is ASCII without spaces; separate keys with commas")
+        return keys
+
+    @field_validator("allowed_hosts")
+    @classmethod
+    def _bare_names(cls, hosts: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(re.fullmatch(r"\*|[\w.-]+(:\d+)?", host) for host in hosts):
+            raise ValueError("list bare names such as solve.example.org, or a lone *")
+        return hosts
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(**_LimitSettings().model_dump())
+
+    def open_database(self) -> Database:
+        if self.database_url:
+            return Database(parse_url(self.database_url))
+        try:
+            self.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+        except OSError as error:
+            raise StartError(f"Cannot use {self.data_dir} for data: {error.strerror}.") from None
+        return Database(URL.create("sqlite", database=str(self.data_dir / "jobs.sqlite")))
+
+    def open_broker(self) -> Broker:
+        return Broker(self.broker_url or self.data_dir / "broker")
+
+
+def read_settings(data_dir: Path | None = None) -> Settings:
+    """Raises StartError, naming the variable but not its value, which may be a secret."""
+    try:
+        _LimitSettings()
+        return Settings(data_dir=data_dir) if data_dir else Settings()
+    except ValidationError as error:
+        faults = (
+            f"{PREFIX}{str(fault['loc'][0]).upper()}: {fault['msg'].removeprefix('Value error, ')}"
+            for fault in error.errors()
+        )
+        raise StartError("\n".join(faults)) from None
+
+
+def warn_of_unknown_variables() -> None:
+    """Not an error, because container platforms set such names as MEANSTEER_PORT themselves."""
+    known = [name.upper() for name in (*Settings.model_fields, *_limit_fields)]
+    for variable in os.environ:
+        name = variable.upper().removeprefix(PREFIX)
+        if variable.upper().startswith(PREFIX) and name not in known:
+            nearest = difflib.get_close_matches(name, known, n=1)
+            hint = f" Did you mean {PREFIX}{nearest[0]}?" if nearest else ""
+            log.warning("%s is not a setting, and is ignored.%s", variable, hint)
