@@ -1,3 +1,4 @@
+import hashlib
 import json
 import logging
 import socket
@@ -7,7 +8,7 @@ import pytest
 from solver.limits import Limits
 from store import jobs
 from tests.app.conftest import refusal
-from tests.samples import QUICK
+from tests.samples import QUICK, queue
 from worker.broker import Broker
 
 
@@ -47,6 +48,12 @@ def test_a_key_gives_the_same_job_for_the_same_problem_and_409_for_another(clien
     assert first.json()["id"] in refusal(submit(client, on_grid(64), key="k"), 409)
     assert jobs.count_queued(service.database) == service.broker.count_messages() == 1
     assert submit(client, key="other").json()["id"] != first.json()["id"]
+
+
+def test_a_key_stored_by_an_earlier_release_still_finds_its_job(client, service):
+    fingerprint = hashlib.sha256(rb'{"a": [1, 0.5], "b": "\u03b8"}').hexdigest()
+    job = queue(service.database, idempotency=jobs.Idempotency("k", fingerprint))
+    assert submit(client, {"b": "θ", "a": [1, 0.5]}, key="k").json()["id"] == job.id
 
 
 def test_a_key_is_free_after_a_refusal_and_after_a_deletion(client):
