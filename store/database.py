@@ -66,7 +66,7 @@ class Database:
             json_serializer=_to_json,
         )
         if self.is_sqlite:
-            event.listen(self.engine, "connect", _enforce_foreign_keys)
+            event.listen(self.engine, "connect", _configure_sqlite)
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
@@ -102,5 +102,7 @@ def _to_json(value: object) -> str:
     return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY).decode()
 
 
-def _enforce_foreign_keys(connection: sqlite3.Connection, _record: object) -> None:
+def _configure_sqlite(connection: sqlite3.Connection, _record: object) -> None:
     connection.execute("PRAGMA foreign_keys = ON")
+    # Otherwise the log keeps the size of the largest result that ever passed through it.
+    connection.execute(f"PRAGMA journal_size_limit = {2**22}")
