@@ -88,6 +88,10 @@ class Model:
         return math.prod(axis.length for axis in self.axes)
 
     @property
+    def descends(self) -> bool:
+        return self.options.max_iterations > 0 and bool(self.control_names)
+
+    @property
     def diffuses(self) -> bool:
         return any(axis.diffusion > 0 for axis in self.axes)
 

@@ -6,7 +6,6 @@ import threading
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.accuracy import opening
 from solver.accuracy.checker import QUICK, THOROUGH, Checked
 from solver.accuracy.evaluator import Evaluation, TooCostly
 from solver.accuracy.refiner import Refiner
@@ -30,7 +29,7 @@ class Objective:
         refiner = self._refiner = Refiner(model, no_deadline())
         # Sweeps work in place, and release the interpreter's lock.
         self._lock = threading.Lock()
-        self._level = refiner.coarsest()
+        self._level = refiner.ladder.coarsest()
         if refiner.automatic:
             evaluation = refiner.confirm(refiner.begin(model.initial_control)).evaluation
             points = tuple(model.reported_points(evaluation.level.points))
@@ -71,13 +70,11 @@ class Objective:
         return checked.cost_error(self._refiner.scales)
 
     def _evaluate(self, control: ArrayLike) -> Evaluation:
-        model, values = self._model, np.asarray(control, dtype=np.float64)
-        shape = model.initial_control.shape
+        values, shape = np.asarray(control, dtype=np.float64), self._model.initial_control.shape
         if values.shape not in (shape, (math.prod(shape),)):
             raise ValueError(
                 f"give a control of shape [steps, controls] = {shape}, not {values.shape}"
             )
         if not np.isfinite(values).all():
             raise ValueError("give a control of finite numbers, without NaN or infinity")
-        evaluator, seconds = self._refiner.evaluator, model.options.max_seconds
-        return opening.evaluate(model, evaluator, values.reshape(shape), self._level, seconds)
+        return self._refiner.ladder.evaluate(values.reshape(shape), self._level)

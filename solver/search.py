@@ -15,12 +15,12 @@ from solver.descent.control_sets import length
 from solver.descent.line_search import Method, NoStep, Point
 from solver.descent.quasi_newton import QuasiNewton
 from solver.descent.starts import starting_control
-from solver.unbounded import check_bounded
 from solver.dynamics.sweeps import Breakdown
 from solver.errors import SolveError
 from solver.model import Model
 from solver.observer import Observer, Progress
 from solver.result import Iteration, StopReason
+from solver.unbounded import check_bounded
 
 # An unresolved descent stops after this many steps in a row that gain far less than the error.
 _MOST_IDLE_STEPS = 3
@@ -39,11 +39,11 @@ class Search:
     def __init__(self, model: Model, refiner: Refiner, clock: Clock, observer: Observer) -> None:
         self._model, self._refiner, self._clock, self._observer = model, refiner, clock, observer
         self._scales = refiner.scales
-        self._descends = model.options.max_iterations > 0 and bool(model.control_names)
         self._best: Outcome | None = None
         self._current: Checked | None = None
         self._start = 0
         self._start_iteration = 0
+        self._idle_steps, self._stalled = 0, False
         self.iteration = -1
 
     def run(self, resume: Progress | None) -> Outcome:
@@ -52,15 +52,12 @@ class Search:
         try:
             if resume:
                 self._take_over(resume)
-            for self._start in range(self._start + bool(resume), model.options.starts):
-                if self._best and not self._descends:
-                    break
+            starts = model.options.starts if model.descends else 1
+            for start in range(self._start + bool(resume), starts):
+                self._start = start
                 self._run_start()
         except Interrupted as interruption:
-            if self._current is None and self._refiner.latest is not None:
-                self._open(self._refiner.latest, is_new=self.iteration < 0 or not resume)
-            if self._current is not None:
-                self._keep(Outcome(self._current, interruption.reason))
+            self._salvage(interruption.reason, is_new=resume is None)
             if self._best is None:
                 raise
             return Outcome(self._best.checked, interruption.reason)
@@ -76,6 +73,16 @@ class Search:
         point, model = self.point(checked), self._model
         return model.control_set.optimality_gap(point.control, point.gradient, model.interval)
 
+    def _salvage(self, reason: StopReason, is_new: bool) -> None:
+        """Keeps the interrupted start's control, with whatever the refiner has learnt of it."""
+        latest, current = self._refiner.latest, self._current
+        if latest and current is None:
+            self._open(latest, is_new)
+        elif latest and current and np.array_equal(latest.control, current.control):
+            self._current = latest
+        if self._current is not None:
+            self._keep(Outcome(self._current, reason))
+
     def _run_start(self) -> None:
         model = self._model
         control = starting_control(self._start, model.initial_control, model.control_set)
@@ -85,7 +92,6 @@ class Search:
             # Only the user's own start can show that the problem is at fault.
             if self._best is None:
                 raise
-            self._refiner.latest = None
             return
         self._open(checked, is_new=True)
         self._descend()
@@ -113,25 +119,28 @@ class Search:
         kind = QuasiNewton if options.method == "quasi-newton" else ConditionalGradient
         method = kind(self._model.control_set, self._model.interval, options.armijo, options.shrink)
         self._idle_steps, self._stalled = 0, False
+        confirmed = None
         while True:
             assert self._current is not None
             reason = self._reason_to_stop(self._current) or self._iterate(method, self._current)
             if reason is None:
                 continue
+            beaten = self._best is not None and self._best.checked.cost <= self._current.cost
+            if beaten or self._current is confirmed:
+                break
             level = self._current.evaluation.level
-            if self._best is None or self._current.cost < self._best.checked.cost:
-                self._current = self._refiner.confirm(self._current)
+            confirmed = self._current = self._refiner.confirm(self._current)
             # On a finer discretisation the descent may have a little further to go.
-            if self._current.evaluation.level.key == level.key:
+            if confirmed.evaluation.level.key == level.key:
                 break
         moved = self.iteration > self._start_iteration
         if self.iteration == 0:
             self._scales.initial_cost = self._current.cost
-        self._keep(Outcome(self._current, reason, stationary=self._descends and not moved))
+        self._keep(Outcome(self._current, reason, stationary=self._model.descends and not moved))
         self._current = self._refiner.latest = None
 
     def _reason_to_stop(self, current: Checked) -> StopReason | None:
-        if not self._descends:
+        if not self._model.descends:
             return "evaluated"
         if self._has_converged(current):
             return "converged"

@@ -13,7 +13,7 @@ from solver.model import Model
 from solver.observer import Observer, Progress
 from solver.problem import Problem
 from solver.report.density import report_fields
-from solver.report.notices import STATIONARY_START, accuracy_notices
+from solver.report.notices import STATIONARY_START, accuracy_notices, moving_jump_notices
 from solver.result import Control, Observables, Resolution, Result
 from solver.search import Outcome, Search
 
@@ -55,9 +55,9 @@ def _result(
     checked, scales = outcome.checked, refiner.scales
     trajectory, level = checked.evaluation.trajectory, checked.evaluation.level
     fields = report_fields(model, refiner, checked)
-    if fields.contradicts_grid and any(
-        formula.node.uses & Uses.STATE for formula in model.formulas[len(model.velocity) :]
-    ):
+    depends = any(x.node.uses & Uses.STATE for x in model.formulas[len(model.velocity) :])
+    underrated = checked.cost_error(scales) < scales.unknown_error(checked.cost) / 10
+    if fields.contradicts_grid and depends and underrated:
         doubt = (
             "the grid's solution disagrees with the density carried along characteristics, as when "
             "a flow squeezes the population into less than a cell and then spreads it again; set a "
@@ -79,6 +79,7 @@ def _result(
         warnings=[
             *document_notices(model),
             *accuracy_notices(model, scales, checked, outcome.reason),
+            *moving_jump_notices(model),
             *fields.notices,
             *([STATIONARY_START] if outcome.stationary else []),
         ],

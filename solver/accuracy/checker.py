@@ -26,6 +26,7 @@ class Checked:
     difference: Difference | None = None
     finer_cost: float = math.nan
     doubt: str = "the job was stopped before the result could be checked; let it run longer"
+    finer_broke_down: bool = False
 
     @property
     def cost(self) -> float:
@@ -36,9 +37,8 @@ class Checked:
         return self.evaluation.control
 
     def cost_error(self, scales: Scales) -> float:
-        """Where the error is unknown, no digit is vouched for."""
         if self.difference is None:
-            return max(scales.size(self.cost), scales.cost_terms)
+            return scales.unknown_error(self.cost)
         return SAFETY * self.difference.cost + scales.round_off(self.cost)
 
 
@@ -84,7 +84,7 @@ class Checker:
                 f"on a finer discretisation the solution breaks down at t = {error.time:.6g}; look "
                 "for a formula that is nearly singular there"
             )
-            return Checked(evaluation, doubt=doubt), None
+            return Checked(evaluation, doubt=doubt, finer_broke_down=True), None
         difference = compare(self._model, self._scales, evaluation, finer)
         if checked.difference is not None:
             difference = difference.or_larger(checked.difference)

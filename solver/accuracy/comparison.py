@@ -1,13 +1,12 @@
 """How far two evaluations of one control are apart, and how far that is from the aim."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from solver.accuracy.evaluator import Evaluation
 from solver.accuracy.scales import Scales
-from solver.arrays import Floats
+from solver.arrays import Complexes, Floats
 from solver.dynamics.fields import adjoint_values, on_grid, roughness
 from solver.model import Model
 
@@ -22,7 +21,8 @@ class Difference:
     """`cost` and `observables` are absolute, and the others relative.
 
     `density` is for each snapshot. `bulk` is that of its lowest modes, which steer the flow even
-    where the cost does not see them. `gradient` is 0 unless both evaluations have one.
+    where the cost does not see them. `gradient` is 0 and `adjoint` None unless both evaluations
+    were differentiated.
     """
 
     cost: float
@@ -30,6 +30,7 @@ class Difference:
     gradient: float
     bulk: float
     density: Floats
+    adjoint: float | None
 
     def or_larger(self, other: "Difference") -> "Difference":
         return Difference(
@@ -38,6 +39,7 @@ class Difference:
             max(self.gradient, other.gradient),
             max(self.bulk, other.bulk),
             np.maximum(self.density, other.density),
+            self.adjoint,
         )
 
 
@@ -45,15 +47,18 @@ def compare(model: Model, scales: Scales, coarse: Evaluation, fine: Evaluation) 
     ours, theirs = coarse.trajectory, fine.trajectory
     with np.errstate(invalid="ignore"):
         observed = np.abs(ours.observables - theirs.observables)
-    gradient = 0.0
-    if coarse.sensitivity and fine.sensitivity and ours.control.size:
+    (points,) = fine.level.points
+    gradient, adjoint = 0.0, None
+    if coarse.sensitivity and fine.sensitivity:
         reference = fine.sensitivity.gradient
-        reach = max(1.0, np.abs(ours.control).max())
-        scale = max(np.abs(reference).max(), scales.size(coarse.cost) / (model.horizon * reach))
-        gradient = float(np.abs(coarse.sensitivity.gradient - reference).max() / scale)
+        reach = np.abs(ours.control).max(initial=1.0)
+        least = scales.size(coarse.cost) / (model.horizon * reach)
+        gradient = _relative(coarse.sensitivity.gradient - reference, reference, least)
+        values = adjoint_values(model, theirs.snapshots, fine.sensitivity.costates, points)
+        errors = adjoint_values(model, ours.snapshots, coarse.sensitivity.costates, points) - values
+        adjoint = _relative(errors, values, _vanished_adjoint(model, scales, coarse))
     spectra = theirs.snapshots.copy()
     spectra[:, : ours.snapshots.shape[1]] -= ours.snapshots
-    (points,) = fine.level.points
     return Difference(
         cost=abs(coarse.cost - fine.cost),
         observables=np.where(np.isfinite(observed), observed, 0.0).max(axis=0),
@@ -61,6 +66,7 @@ def compare(model: Model, scales: Scales, coarse: Evaluation, fine: Evaluation) 
         bulk=float(np.abs(spectra[:, : 3 + coarse.level.points[0] // 32]).max()),
         density=np.abs(on_grid(spectra, points)).max(axis=1)
         / on_grid(theirs.snapshots, points).max(axis=1),
+        adjoint=adjoint,
     )
 
 
@@ -76,11 +82,18 @@ def loose_tolerance(model: Model) -> float:
     return min(max(100 * model.options.accuracy, 1e-10), 1e-3)
 
 
-def adjoint_roughness(model: Model, scales: Scales, evaluation: Evaluation) -> float:
-    """The share of the adjoint that lies in the upper half of its spectrum."""
-    if evaluation.sensitivity is None:
-        return math.inf
-    snapshots, (points,) = evaluation.trajectory.snapshots, evaluation.level.points
-    values = adjoint_values(model, snapshots, evaluation.sensitivity.costates, points)
-    vanished = 1e-9 * scales.size(evaluation.cost) / model.volume**2
-    return float(roughness(values).max() / max(np.abs(values).max(), vanished))
+def adjoint_roughness(
+    model: Model, scales: Scales, evaluation: Evaluation, costates: Complexes
+) -> float:
+    """Stands in for the adjoint's error where no finer evaluation has measured it."""
+    (points,) = evaluation.level.points
+    values = adjoint_values(model, evaluation.trajectory.snapshots, costates, points)
+    return _relative(roughness(values), values, _vanished_adjoint(model, scales, evaluation))
+
+
+def _vanished_adjoint(model: Model, scales: Scales, evaluation: Evaluation) -> float:
+    return 1e-9 * scales.size(evaluation.cost) / model.volume**2
+
+
+def _relative(errors: Floats, values: Floats, least: float) -> float:
+    return float(np.abs(errors).max(initial=0.0) / np.abs(values).max(initial=least))

@@ -33,6 +33,10 @@ class Scales:
     def round_off(self, cost: float) -> float:
         return _NOISE * max(abs(cost), self.cost_terms)
 
+    def unknown_error(self, cost: float) -> float:
+        """What is reported where no digit can be vouched for."""
+        return max(self.size(cost), self.cost_terms)
+
     def allowed_cost_error(self, cost: float) -> float:
         return self._accuracy * self.size(cost)
 
@@ -45,7 +49,8 @@ class Scales:
 
     def observable_aims(self, observables: Floats) -> Floats:
         allowed = self.allowed_observable_errors(observables)
-        return np.maximum(allowed / 10, _REACHABLE * self._observable_terms)
+        aims: Floats = np.maximum(allowed / 10, _REACHABLE * self._observable_terms)
+        return aims
 
 
 def _magnitude(model: Model, formula: Formula) -> float:

@@ -1,5 +1,6 @@
 """The sets U that a control may take its values in. Arrays are [steps, controls]."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -48,7 +49,7 @@ class ControlSet(ABC):
         if self.bounded:
             drop = np.vdot(gradient, control - self.target(control, gradient))
             return max(interval * float(drop), 0.0)
-        return interval**0.5 * length(self.face(control, gradient).tangent(gradient))
+        return math.sqrt(interval) * length(self.face(control, gradient).tangent(gradient))
 
 
 class Box(ControlSet):

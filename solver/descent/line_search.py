@@ -14,6 +14,7 @@ from solver.descent.control_sets import ControlSet
 Cost = Callable[[Floats], float]
 
 _SHORTEST_STEP = 1e-30
+_STEEP = 1e12
 
 
 @dataclass(frozen=True)
@@ -66,9 +67,10 @@ class Method(ABC):
             trial = target if length == 1 else point.control + length * direction
             change = cost(self.control_set.project(trial)) - point.cost
             predicted = -slope * length
-            # J(u + λ d) - J(u) ≤ c λ <J', d>. A vertical tangent, as of sqrt(u) at 0, predicts more
-            # than any step can give, so a fall of that share of the cost's size passes too.
-            if change <= -self.armijo * min(predicted, point.size if interpolate else math.inf):
+            # A vertical tangent, as of sqrt(u) at 0, predicts what no step can give.
+            steep = predicted > _STEEP * point.size and change < -point.round_off
+            # J(u + λ d) - J(u) ≤ c λ <J', d>
+            if change <= -self.armijo * predicted or steep:
                 return Step(length)
             # The parabola through what is known has its lowest point at this share of the step.
             share = predicted / (2 * (change + predicted))

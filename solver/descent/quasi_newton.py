@@ -132,7 +132,7 @@ class QuasiNewton(Method):
         reach = float(control_set.half_widths.max())
         if not control_set.bounded:
             reach = max(1.0, float(np.abs(point.control).max()))
-        return steepest / min(linear_reach, reach)
+        return steepest / min(max(linear_reach, 1e-6 * reach), reach)
 
 
 def _curves_upward(move: Floats, change: Floats) -> bool:

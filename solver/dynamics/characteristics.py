@@ -53,4 +53,5 @@ def _initial_masses(model: Model, edges: Floats) -> Floats:
     ordered = np.minimum(np.maximum.accumulate(edges), edges[0] + 1)
     turns, places = np.divmod(ordered, 1.0)
     below = turns + density.integral_to(density.low + places * density.length) / density.integral
-    return np.diff(below, append=below[0] + 1)
+    masses: Floats = np.diff(below, append=below[0] + 1)
+    return masses

@@ -4,6 +4,7 @@ import ctypes
 import threading
 import weakref
 from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 import pyfftw
@@ -93,7 +94,7 @@ def _buffers(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
     return pyfftw.empty_aligned(shape, n=64), pyfftw.empty_aligned(half, np.complex128, n=64)
 
 
-def _address(function: "ctypes._CFuncPtr") -> int:
+def _address(function: Any) -> int:
     return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 

@@ -24,7 +24,7 @@ def segment_length(step_count: int, points: int) -> int:
 def estimate_bytes(
     model: Model, equations: Equations, points: int, step_count: int, checked: bool = True
 ) -> int:
-    """The peak of a solve on this discretisation, or, if not `checked`, while it serves as a check."""
+    """The peak of a solve on this discretisation; if not `checked`, of one that it checks."""
     length = segment_length(step_count, points)
     checkpoints, snapshots = step_count / length + 1, len(model.snapshot_boundaries)
     machine = equations.tapes.array_count + 30

@@ -49,7 +49,7 @@ class _Parser:
         self._limits = limits
 
     def formula(self) -> Node:
-        if self._next.kind == "end":
+        if len(self._tokens) == 1:
             raise FormulaError("the formula is empty: write 0 for nothing", 1)
         node = self._sum()
         if self._next.kind != "end":

@@ -19,6 +19,7 @@ _ARITY: dict[str, tuple[int, float]] = {
     "conv": (1, 2),
     "integral": (1, 1),
 }
+_COUNTS = {(1, 1): "one", (2, 2): "two", (1, 2): "one or two", (2, math.inf): "two or more"}
 FUNCTIONS = tuple(_ARITY)
 RESERVED_NAMES = {"t": "time", "pi": "the constant π", "rho": "the density"}
 
@@ -70,7 +71,7 @@ class Scope:
     def call(self, name: Token, args: Sequence[Node]) -> Node:
         least, most = _ARITY[name.text]
         if not least <= len(args) <= most:
-            count = {1: "one", 2: "two" if least == 2 else "one or two"}.get(most, "two or more")
+            count = _COUNTS[least, most]
             hint = "; the decimal mark is a point, as in 0.5" if len(args) > most else ""
             plural = "" if most == 1 else "s"
             message = f"`{name.text}` takes {count} argument{plural}, not {len(args)}{hint}"

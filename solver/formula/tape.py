@@ -66,7 +66,7 @@ class Op(IntEnum):
     ERF = auto()
 
 
-# The columns of an instruction. LENGTH holds the kind that it runs over; a stride is 0 for a scalar.
+# The columns of an instruction. LENGTH holds the kind it runs over; a scalar has stride 0.
 COLUMNS = 7
 OPCODE, OUT, LEFT, RIGHT, LENGTH, LEFT_STRIDE, RIGHT_STRIDE = range(COLUMNS)
 

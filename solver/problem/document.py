@@ -7,8 +7,8 @@ from pydantic import PrivateAttr, ValidationError, ValidationInfo, model_validat
 from solver.dynamics.memory import check_memory
 from solver.errors import InvalidProblem
 from solver.limits import DEFAULT_LIMITS, Limits
-from solver.problem.faults import faults_of
 from solver.model import Model
+from solver.problem.faults import faults_of
 from solver.problem.schema import Document
 from solver.problem.translate import translate
 

@@ -19,6 +19,7 @@ _MESSAGES = {
     "bool_type": "give true or false, not {found}",
     "literal_error": "give one of {expected}",
     "greater_than_equal": "give at least {ge}",
+    "string_too_long": "give at most {max_length} characters",
     "too_short": "give at least {min_length} item(s)",
     "too_long": "give at most {max_length} items",
 }

@@ -97,7 +97,7 @@ class ControlSet(Section):
 
 
 class Solver(Section):
-    unsupported = {"relax": "leave it out"}  # noqa: RUF012
+    unsupported = {"relax": "leave it out"}
 
     method: Literal["quasi-newton", "conditional-gradient"] = "quasi-newton"
     """`conditional-gradient` needs a bounded control set."""
@@ -139,9 +139,9 @@ def _formula_or_values(value: object, _: ValidatorFunctionWrapHandler) -> object
 
 
 class Document(Section):
-    unsupported = {"tables": "write the function as a formula in `definitions`"}  # noqa: RUF012
+    unsupported = {"tables": "write the function as a formula in `definitions`"}
 
-    name: Text | None = None
+    name: Annotated[Text, Field(max_length=1000)] | None = None
     definitions: dict[str, Real] = {}
     """Name → formula, substituted where the name is used."""
     space: Annotated[list[Axis], Field(min_length=1)] = [Axis(name="x", range=[0, "2*pi"])]

@@ -16,7 +16,9 @@ def describe(value: object) -> str:
         return str(value).lower()
     if isinstance(value, str):
         return "text"
-    return {list: "a list", dict: "an object"}.get(type(value), f"a {type(value).__name__}")
+    if isinstance(value, RealNumber):
+        return "a number"
+    return "an object" if isinstance(value, dict) else f"a {type(value).__name__}"
 
 
 def check_text(text: str) -> str:
@@ -47,9 +49,10 @@ def read_real(value: object) -> float | str:
 def _count(value: object) -> int:
     if isinstance(value, bool) or not isinstance(value, RealNumber):
         raise ValueError(f"give a whole number, not {describe(value)}")
-    if not abs(value) < 2**63 or not float(value).is_integer():
-        raise ValueError("give a whole number of at most 18 digits")
-    return int(float(value))
+    number = float(read_real(value))
+    if not number.is_integer():
+        raise ValueError(f"give a whole number, not {number:g}")
+    return int(number)
 
 
 def _as_list(value: object) -> object:

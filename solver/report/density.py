@@ -21,7 +21,7 @@ _DISAGREEMENT = 0.02
 
 @dataclass(frozen=True)
 class Density:
-    """`flaw` says why it is unresolved. `contradicts` says that the grid's solution is wrong too."""
+    """`flaw` says why it is unresolved. `contradicts` says the grid's solution is wrong too."""
 
     kind: Literal["point-values", "cell-averages"]
     values: Floats
@@ -46,7 +46,12 @@ def report_fields(model: Model, refiner: Refiner, checked: Checked) -> Fields:
         "point-values", adjoint_values(model, evaluation.trajectory.snapshots, costates, points)
     )
     flaw = density.flaw and f"The density is not resolved on {points:,} points: {density.flaw}."
-    if adjoint_roughness(model, refiner.scales, evaluation) > ADJOINT_TOLERANCE:
+    if checked.difference is None:
+        flaw = flaw or f"The density's error is unknown, as the cost's is: {checked.doubt}."
+    error = checked.difference.adjoint if checked.difference else None
+    if error is None:
+        error = adjoint_roughness(model, refiner.scales, evaluation, costates)
+    if error > ADJOINT_TOLERANCE:
         if density.kind == "cell-averages" and model.options.adjoint == "discrete":
             # Each cell's mass times the mean slope across it does not ring as the product would.
             half_cell = np.pi * np.arange(costates.shape[-1]) / points
@@ -77,8 +82,6 @@ def _density(model: Model, refiner: Refiner, checked: Checked, points: int) -> D
     else:
         errors = checked.difference.density
     errors = np.maximum(errors, -values.min(axis=1) / values.max(axis=1))
-    if not refiner.checker.sees_formulas(evaluation.level) and checked.difference is None:
-        errors[:] = np.inf
     if errors.max() <= tolerance:
         return Density("point-values", _tidied(model, values))
 

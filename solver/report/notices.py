@@ -5,15 +5,25 @@ import numpy as np
 from solver.accuracy.checker import Checked
 from solver.accuracy.comparison import SAFETY, loose_tolerance
 from solver.accuracy.scales import Scales
+from solver.formula.graph import Kind, Uses, reachable
 from solver.model import Model
 from solver.result import Notice, StopReason
 
 STATIONARY_START = Notice(
     "stationary-start",
-    "No step from the initial control lowers the cost. It may be optimal already, or held there by "
-    "a symmetry, or by `step` or `sign`, whose slope is 0. Give another `initial` control, raise "
-    "solver.starts, or break the symmetry of initial_density.",
+    "The descent stopped where it started, as the cost is flat there. That control may be optimal, "
+    "or held by a symmetry, or in units so small that no change matters. Give another `initial` "
+    "control, raise solver.starts, or break the symmetry of initial_density.",
 )
+
+
+def moving_jump_notices(model: Model) -> list[Notice]:
+    label = _moving_jump(model) if model.control_names else None
+    message = (
+        f"The control moves a jump in {label}. The gradient leaves that motion out, so the control "
+        "may not be optimal. Write the `step` or `sign` with a steep tanh."
+    )
+    return [Notice("cost-unresolved", message)] if label else []
 
 
 def accuracy_notices(
@@ -41,6 +51,17 @@ def accuracy_notices(
     return [Notice("cost-unresolved", f"The accuracy is not met: {'; '.join(misses)}. {cure}")]
 
 
+def _moving_jump(model: Model) -> str | None:
+    """A formula with a jump whose place or time depends on the control, directly or not."""
+    for formula in [*model.formulas_in_sweep, model.terminal_cost]:
+        for node in reachable([formula.node]):
+            if node.op in ("step", "sign"):
+                spans = node.kind == Kind.FIELD or node.uses & Uses.TIME
+                if node.uses & Uses.STATE or (node.uses & Uses.CONTROL and spans):
+                    return formula.label
+    return None
+
+
 _ROUND_OFF_CURE = "That is the round-off of the cost's terms: loosen solver.accuracy."
 
 
@@ -59,6 +80,6 @@ def _cure(model: Model, reason: StopReason) -> str:
         return f"Leave {' and '.join(fixed)} out, to be chosen automatically, or give more."
     return (
         "A finer discretisation that would meet it does not fit the job's time and memory: smooth "
-        "any jump or kink in the formulas, add a little diffusion, loosen solver.accuracy, or raise "
-        "solver.max_seconds and MEANSTEER_MAX_MEMORY_BYTES."
+        "any jump or kink in the formulas, add a little diffusion, loosen solver.accuracy, or "
+        "raise solver.max_seconds and MEANSTEER_MAX_MEMORY_BYTES."
     )

@@ -102,7 +102,7 @@ def _points_to_see(profile: Profile, negligible: float) -> int:
         beyond = varying - octaves.sum()
         if not beyond > max(3 * octaves[-1], floor, 1e-13 * profile.mean_square):
             rising = (octaves[1:] > floor) & (octaves[1:] > 0.9 * octaves[:-1])
-            return 3 * 2 ** int(np.flatnonzero(rising).max(initial=-1) + 1)
+            return 3 << int(np.flatnonzero(rising).max(initial=-1) + 1)
         if 2 * count >= MOST_INTEGRATED_MODES:
             return 2**24
         count *= 4

@@ -43,14 +43,23 @@ def _curves(model: Model) -> Iterator[tuple[str, Curve, Axis, float]]:
 
 
 def _mismatch(curve: Curve, low: float, length: float) -> str | None:
-    spacing = 1e-6 * length
+    body = curve(np.linspace(low, low + length, 1025)[1:-1])
+    height = float(np.abs(body[np.isfinite(body)]).max(initial=0.0))
+    # A fast wave misleads the wide spacing, and round-off the narrow one. A break shows in both.
+    wide, narrow = (
+        _mismatch_at(curve, low, length, share * length, height) for share in (1e-5, 1e-8)
+    )
+    return wide and narrow
+
+
+def _mismatch_at(
+    curve: Curve, low: float, length: float, spacing: float, height: float
+) -> str | None:
     inward = spacing * np.arange(1, 4)
     start, end = curve(low + inward), curve(low + length - inward)
-    body = curve(np.linspace(low, low + length, 1025)[1:-1])
-    known = np.concatenate([start, end, body])
-    if not np.isfinite(known[:6]).all():
+    if not np.isfinite([start, end]).all():
         return None
-    height = np.abs(known[np.isfinite(known)]).max()
+    height = max(height, abs(start[0]), abs(end[0]))
     # Parabolas through three inner points give each end's value and slope, even at a 0/0.
     to_value, to_slope = np.array([3.0, -3.0, 1.0]), np.array([-2.5, 4.0, -1.5]) / spacing
     if abs((start - end) @ to_value) > _VALUE_TOLERANCE * height:

@@ -217,7 +217,7 @@ def enter(
 
 @compiled
 def stage_time(time: float, h: float, stage: int, inset: float) -> float:
-    """A hair inside the step, so that a formula that jumps on its edge is read on the right side."""
+    """A hair inside the step, so that a jump on its edge is read from the proper side."""
     return time + STAGE_TIMES[stage] * h + (1 - 2 * STAGE_TIMES[stage]) * min(inset, h / 4)
 
 

@@ -1,0 +1,96 @@
+"""The discretisations that a solve may move between, within what the user fixed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solver.accuracy.checker import Checker
+from solver.accuracy.evaluator import Evaluation, Evaluator
+from solver.arrays import Floats
+from solver.clock import Clock
+from solver.dynamics.grid import ABSORPTION_ONSET
+from solver.dynamics.machine import Discretisation
+from solver.dynamics.memory import FEWEST_POINTS
+from solver.model import Model
+
+# The share of max_seconds that one forward sweep may take in a single evaluation, and in a descent.
+_EVALUATION_SHARE, _DESCENT_SHARE = 1 / 25, 1 / 80
+# From this size on, a given grid is computed on fewer points while its upper modes are all zero.
+_LARGE_GRID = 1024
+_ZERO_MODE = 1e-13
+
+
+class Ladder:
+    """`sweep_seconds` is the most that a forward sweep may take by choice."""
+
+    def __init__(self, model: Model, evaluator: Evaluator, checker: Checker, clock: Clock) -> None:
+        self._model, self._evaluator, self._checker, self._clock = model, evaluator, checker, clock
+        self._given = model.axes[0].points
+        self._substeps = model.options.substeps
+        share = _DESCENT_SHARE if model.descends else _EVALUATION_SHARE
+        self.sweep_seconds = share * model.options.max_seconds
+
+    def coarsest(self) -> Discretisation:
+        if self._substeps:
+            return Discretisation(
+                (self._given or FEWEST_POINTS,), self._substeps, self._model.times
+            )
+        points = self._given if self._given and self._given < _LARGE_GRID else FEWEST_POINTS
+        return Discretisation((points,), 1, self._checker.demands.time_edges)
+
+    def doubled(self, level: Discretisation) -> Discretisation:
+        points = min(2 * level.points[0], self._given or 2 * level.points[0])
+        return replace(level, points=(points,), substeps=self._substeps or 2 * level.substeps)
+
+    def on_points(self, evaluation: Evaluation, points: int) -> Discretisation:
+        """Up to that many points: no more than are given, or than given substeps keep stable."""
+        level = self._evaluator.regridded(evaluation, (min(points, self._given or points),))
+        return evaluation.level if self._substeps and level.substeps > self._substeps else level
+
+    def next_points(self, evaluation: Evaluation, far: bool) -> Discretisation:
+        """Sizes run 32, 48, 64, 96, ..., on all of which FFTs are fast. `far` skips one."""
+        (points,) = evaluation.level.points
+        following = points * 3 // 2 if points.bit_count() == 1 else 1 << points.bit_length()
+        return self.on_points(evaluation, 2 * points if far else following)
+
+    def affordable(self, level: Discretisation, seconds: float) -> bool:
+        """Whether a sweep takes at most that long, and leaves time and memory to check it."""
+        seconds = min(seconds, self._clock.remaining / 8)
+        return self._evaluator.seconds(level) <= seconds and self._evaluator.fits_memory(level)
+
+    def evaluate(
+        self, control: Floats, level: Discretisation, seconds: float | None = None
+    ) -> Evaluation:
+        """With the given substeps, or else enough to be stable. Raises Breakdown or TooCostly.
+
+        Without `seconds`, only a sweep that clearly cannot finish is refused.
+        """
+        if self._substeps:
+            return self._evaluator.as_given(control, level)
+        if seconds is None:
+            seconds = 3 * min(self._clock.remaining, self._model.options.max_seconds)
+        return self._evaluator.stable(control, level, seconds)
+
+    def meet_demands(self, evaluation: Evaluation) -> Evaluation:
+        """Moves to the points and the cuts that the formulas, and a large given grid, call for."""
+        demands, level = self._checker.demands, evaluation.level
+        if not self._checker.sees_formulas(level):
+            wanted = self.on_points(evaluation, demands.points[0])
+            seconds = _EVALUATION_SHARE * self._model.options.max_seconds
+            if self._given or self.affordable(wanted, seconds):
+                level = wanted
+        if not self._substeps:
+            level = replace(level, time_edges=demands.time_edges)
+        if level.key != evaluation.level.key:
+            evaluation = self.evaluate(evaluation.control, level)
+        while self._given and evaluation.level.points[0] < self._given and _fills_grid(evaluation):
+            evaluation = self.evaluate(evaluation.control, self.next_points(evaluation, far=True))
+        return evaluation
+
+
+def _fills_grid(evaluation: Evaluation) -> bool:
+    """Whether modes that a larger grid would treat differently are above round-off."""
+    trajectory = evaluation.trajectory
+    upper = round(ABSORPTION_ONSET * trajectory.snapshots.shape[1])
+    spectra = (trajectory.snapshots, trajectory.checkpoints)
+    return any(np.abs(modes[:, upper:]).max() > _ZERO_MODE for modes in spectra)
