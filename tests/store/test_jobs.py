@@ -62,8 +62,8 @@ def test_deleting_leaves_nothing_of_that_job_and_all_of_the_others(database):
 def test_deleting_returns_the_space_to_the_disk(sqlite, tmp_path):
     job = jobs.submit(sqlite, os.urandom(2**24), None, max_queued=1)
     jobs.delete(sqlite, job.id)
-    with sqlite.read() as connection:
-        connection.exec_driver_sql("PRAGMA wal_checkpoint").close()
+    # SQLite cuts its log back at the next write.
+    samples.queue(sqlite)
     assert sum(path.stat().st_size for path in tmp_path.iterdir()) < 2**23
 
 
