@@ -22,7 +22,8 @@ PREFIX = "MEANSTEER_"
 
 CommaSeparated = Annotated[tuple[str, ...], NoDecode]
 
-_REDIS_URL = re.compile(r"rediss?://([^/@]*@)?([\w.-]+|\[[\w:]+\])(:\d{1,5})?(/\d*)?(\?.*)?")
+# Not rediss://, for which kombu would by default skip the check of the server's certificate.
+_REDIS_URL = re.compile(r"redis://([^/@]*@)?([\w.-]+|\[[\w:]+\])(:\d{1,5})?(/\d*)?")
 
 
 class StartError(RuntimeError):

@@ -56,6 +56,7 @@ def test_the_option_overrides_the_variable(monkeypatch, tmp_path):
         ("BROKER_URL", "amqp://user:secret@host"),
         ("BROKER_URL", "redis://host:secret"),
         ("BROKER_URL", "redis://host/jobs"),
+        ("BROKER_URL", "rediss://host"),
         ("ALLOWED_HOSTS", "https://solve.example.org"),
     ],
 )
