@@ -17,12 +17,15 @@ class Interrupted(Exception):
 
 
 class Clock:
-    """`reserve` is held back from the search, for a result that takes long to put together."""
+    """Times count from the solve's start.
 
-    def __init__(self, observer: Observer, max_seconds: float, spent: float = 0.0) -> None:
+    `reserve` is held back from the search, for a result that takes long to put together.
+    """
+
+    def __init__(self, observer: Observer, spent: float = 0.0) -> None:
         self._observer = observer
         self._zero = time.monotonic() - spent
-        self._deadline = max_seconds
+        self.deadline = math.inf
         self._wrapping_up = False
         self.reserve = 0.0
 
@@ -32,23 +35,19 @@ class Clock:
 
     @property
     def remaining(self) -> float:
-        return self._deadline - self.reserve - self.elapsed
+        return self.deadline - self.reserve - self.elapsed
 
     def poll(self) -> None:
         """Raises Interrupted once it is time to stop."""
         if self._observer.cancelled():
             if not self._wrapping_up:
                 raise Interrupted("cancelled")
-            self._deadline = min(self._deadline, self.elapsed + GRACE_SECONDS)
+            self.deadline = min(self.deadline, self.elapsed + GRACE_SECONDS)
         if self.remaining < 0:
             raise Interrupted("max-seconds")
 
     def wrap_up(self) -> None:
         """The search is over. From now on a deadline or a cancellation leaves a short grace."""
         self._wrapping_up = True
-        self._deadline += GRACE_SECONDS
+        self.deadline = max(self.deadline, self.elapsed) + GRACE_SECONDS
         self.reserve = 0.0
-
-
-def no_deadline() -> Clock:
-    return Clock(Observer(), math.inf)

@@ -104,6 +104,10 @@ class Model:
     def formulas(self) -> list[Formula]:
         return [*self.formulas_in_sweep, self.terminal_cost, *self.observables.values()]
 
+    def moment(self, time: float) -> str:
+        """A time for a message, without the hair by which sweeps stay inside a step."""
+        return f"t = {round(time / self.horizon, 9) * self.horizon:.6g}"
+
     def reported_points(self, computed: tuple[int, ...]) -> list[int]:
         """A large given grid is computed on fewer points while the others add nothing."""
         return [axis.points or points for axis, points in zip(self.axes, computed, strict=True)]

@@ -10,9 +10,10 @@ from solver.accuracy.checker import QUICK, THOROUGH, Checked
 from solver.accuracy.evaluator import Evaluation, TooCostly
 from solver.accuracy.refiner import Refiner
 from solver.arrays import Floats
-from solver.clock import no_deadline
+from solver.clock import Clock
 from solver.dynamics.sweeps import Breakdown
 from solver.dynamics.warm_up import warm_up
+from solver.observer import Observer
 from solver.problem import Problem
 
 
@@ -26,7 +27,7 @@ class Objective:
     def __init__(self, problem: Problem) -> None:
         warm_up()
         model = self._model = problem.to_model()
-        refiner = self._refiner = Refiner(model, no_deadline())
+        refiner = self._refiner = Refiner(model, Clock(Observer()))
         # Sweeps work in place, and release the interpreter's lock.
         self._lock = threading.Lock()
         self._level = refiner.ladder.coarsest()
@@ -77,4 +78,5 @@ class Objective:
             )
         if not np.isfinite(values).all():
             raise ValueError("give a control of finite numbers, without NaN or infinity")
-        return self._refiner.ladder.evaluate(values.reshape(shape), self._level)
+        seconds = self._model.options.max_seconds
+        return self._refiner.ladder.evaluate(values.reshape(shape), self._level, seconds)

@@ -6,16 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.accuracy.checker import Checked
-from solver.accuracy.evaluator import Evaluation, TooCostly
 from solver.accuracy.refiner import Refiner
-from solver.arrays import Floats
+from solver.accuracy.trials import Trials
 from solver.clock import GRACE_SECONDS, Clock, Interrupted
 from solver.descent.conditional_gradient import ConditionalGradient
 from solver.descent.control_sets import length
 from solver.descent.line_search import Method, NoStep, Point
 from solver.descent.quasi_newton import QuasiNewton
 from solver.descent.starts import starting_control
-from solver.dynamics.sweeps import Breakdown
 from solver.errors import SolveError
 from solver.model import Model
 from solver.observer import Observer, Progress
@@ -104,6 +102,7 @@ class Search:
             best = self._refiner.confirm(self._refiner.begin(resume.best_control))
             self._best = Outcome(best, "converged" if self._has_converged(best) else "small-step")
         self._open(self._refiner.begin(resume.control), is_new=False)
+        self._clock.deadline = self._model.options.max_seconds
         self._descend()
 
     def _open(self, checked: Checked, is_new: bool) -> None:
@@ -159,12 +158,12 @@ class Search:
 
     def _iterate(self, method: Method, current: Checked) -> StopReason | None:
         """Takes one step, or says why there is none."""
-        trials = _Trials(self._refiner, current)
+        trials = Trials(self._refiner, current)
         while True:
             outcome = method.step(self.point(trials.origin), trials)
             if isinstance(outcome, NoStep):
                 return "converged" if outcome.flat else "small-step"
-            if (candidate := self._verify(trials)) is not None:
+            if (candidate := trials.verify()) is not None:
                 break
             self._current = trials.origin
         origin = trials.origin
@@ -180,24 +179,6 @@ class Search:
         self._publish(candidate, outcome.length)
         check_bounded(self._model, self._scales, candidate.control, candidate.cost)
         return None
-
-    def _verify(self, trials: "_Trials") -> Checked | None:
-        """The last trial with its gradient and error, unless its gain was discretisation error."""
-        refiner, origin = self._refiner, trials.origin
-        assert trials.last is not None
-        try:
-            candidate = refiner.settle(trials.last)
-            level = candidate.evaluation.level
-            if level.key != origin.evaluation.level.key:
-                again = refiner.trial(origin.control, level)
-                if again is not None and again.cost <= candidate.cost:
-                    trials.origin = refiner.settle(again, differentiate=True)
-                    return None
-            refiner.evaluator.differentiate(candidate.evaluation)
-        except (Breakdown, TooCostly):
-            trials.step_back()
-            return None
-        return candidate
 
     def _is_unresolved(self, checked: Checked) -> bool:
         """On a grid that the user fixed, the descent follows that grid's cost wherever it leads."""
@@ -234,24 +215,3 @@ class Search:
         # Carrying the density along characteristics takes a few sweeps.
         needed = 8 * self._refiner.evaluator.seconds(level) - GRACE_SECONDS
         clock.reserve = min(max(needed, 0.0), self._model.options.max_seconds / 4)
-
-
-class _Trials:
-    """The cost that a line search sees. It keeps the last evaluation, which may be accepted."""
-
-    def __init__(self, refiner: Refiner, origin: Checked) -> None:
-        self._refiner = refiner
-        self._reach = math.inf
-        self.origin = origin
-        self.last: Evaluation | None = None
-
-    def __call__(self, control: Floats) -> float:
-        self.last = None
-        if length(control - self.origin.control) <= self._reach:
-            self.last = self._refiner.trial(control, self.origin.evaluation.level)
-        return math.inf if self.last is None else self.last.cost
-
-    def step_back(self) -> None:
-        """The last trial blew up after all, so the next ones must be shorter."""
-        assert self.last is not None
-        self._reach = length(self.last.control - self.origin.control) / 2

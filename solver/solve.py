@@ -17,18 +17,18 @@ from solver.report.notices import STATIONARY_START, accuracy_notices, moving_jum
 from solver.result import Control, Observables, Resolution, Result
 from solver.search import Outcome, Search
 
-# A solve that is taken over late still gets this long to evaluate the control that was saved.
-_LEAST_SECONDS_TO_RESUME = 10.0
-
 
 def solve(
     problem: Problem, observer: Observer | None = None, resume: Progress | None = None
 ) -> Result:
     """Raises SolveError where there is no result to give."""
     warm_up()
-    observer, model = observer or Observer(), problem.to_model()
-    seconds, spent = model.options.max_seconds, resume.latest.seconds if resume else 0.0
-    clock = Clock(observer, max(seconds, spent + min(seconds, _LEAST_SECONDS_TO_RESUME)), spent)
+    observer = observer or Observer()
+    spent = resume.latest.seconds if resume else 0.0
+    clock = Clock(observer, spent)
+    model = problem.to_model()
+    # However late a solve is taken over, it has the time to evaluate the control that was saved.
+    clock.deadline = spent + model.options.max_seconds
     try:
         refiner = Refiner(model, clock)
         search = Search(model, refiner, clock, observer)

@@ -49,7 +49,7 @@ class TooCostly(Exception):
 class Evaluator:
     def __init__(self, model: Model, clock: Clock) -> None:
         self._model, self._clock = model, clock
-        self._equations = derive(model)
+        self._equations = derive(model, clock.poll)
         self._sweeps: dict[tuple[int, ...], Sweeps] = {}
         # A fast machine's pace, which the first real sweep outweighs.
         self._seconds, self._work = 1e-4, 1e4

@@ -1,11 +1,12 @@
 """The discretisations that a solve may move between, within what the user fixed."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from solver.accuracy.checker import Checker
-from solver.accuracy.evaluator import Evaluation, Evaluator
+from solver.accuracy.evaluator import Evaluation, Evaluator, TooCostly
 from solver.arrays import Floats
 from solver.clock import Clock
 from solver.dynamics.grid import ABSORPTION_ONSET
@@ -59,16 +60,16 @@ class Ladder:
         return self._evaluator.seconds(level) <= seconds and self._evaluator.fits_memory(level)
 
     def evaluate(
-        self, control: Floats, level: Discretisation, seconds: float | None = None
+        self, control: Floats, level: Discretisation, seconds: float = math.inf
     ) -> Evaluation:
-        """With the given substeps, or else enough to be stable. Raises Breakdown or TooCostly.
+        """With the given substeps, or else enough to be stable, if a sweep then takes `seconds`.
 
-        Without `seconds`, only a sweep that clearly cannot finish is refused.
+        Raises Breakdown or TooCostly.
         """
+        if not self._evaluator.fits_memory(level, checked=False):
+            raise TooCostly(level, 0.0)
         if self._substeps:
             return self._evaluator.as_given(control, level)
-        if seconds is None:
-            seconds = 3 * min(self._clock.remaining, self._model.options.max_seconds)
         return self._evaluator.stable(control, level, seconds)
 
     def meet_demands(self, evaluation: Evaluation) -> Evaluation:

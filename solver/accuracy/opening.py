@@ -23,7 +23,8 @@ def first_evaluation(
     level, attempt = ladder.coarsest(), 0
     while True:
         try:
-            evaluation = ladder.evaluate(control, level)
+            # The pace is only a guess so far, so a sweep is refused only if it is far too long.
+            evaluation = ladder.evaluate(control, level, 3 * model.options.max_seconds)
             _check_observables(model, evaluation)
             evaluator.differentiate(evaluation)
         except Breakdown as error:
@@ -40,7 +41,7 @@ def first_evaluation(
 
 
 def explain(model: Model, evaluator: Evaluator, error: Breakdown | TooCostly) -> SolveError:
-    when = f"t = {round(error.time / model.horizon, 9) * model.horizon:.6g}"
+    when = model.moment(error.time)
     velocity = model.velocity[0].label
     if isinstance(error, NotFinite):
         return SolveError("not-finite", error.formula.not_finite(when))

@@ -1,11 +1,12 @@
 """The equations that the sweeps integrate, derived from a model's formulas and put on tapes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from solver.dynamics.fixed import FixedFunctions
 from solver.dynamics.grid import Multiplier
 from solver.dynamics.lowering import Lowering
+from solver.formula.curve import never_interrupt
 from solver.formula.derivative import pull_back
 from solver.formula.graph import Kind, Node, Uses
 from solver.formula.tape import Tapes, record
@@ -39,13 +40,14 @@ class Equations:
     bandwidth: int
 
 
-def derive(model: Model) -> Equations:
-    system = _System(model)
+def derive(model: Model, poll: Callable[[], None] = never_interrupt) -> Equations:
+    fixed_functions = FixedFunctions(model, poll)
+    lowering = Lowering(model, fixed_functions)
+    system = _System(model, lowering)
     balance_law = model.options.adjoint == "balance-law"
     # The balance law retraces the density's path, which it cannot do once modes are absorbed.
     rate, speeds = system.transport(absorbing=not balance_law)
     costates, increments, seeds = system.balance_law() if balance_law else system.transpose(rate)
-    lowering = system.lowering
     outputs = {
         "rate": [rate, system.running_cost, *speeds],
         "pull_back": increments,
@@ -56,7 +58,7 @@ def derive(model: Model) -> Equations:
     }
     inputs = [lowering.time, system.weight, *lowering.controls, lowering.state, *costates]
     tapes = record(outputs, inputs)
-    return Equations(tapes, lowering.state, costates, lowering.fixed_functions, lowering.bandwidth)
+    return Equations(tapes, lowering.state, costates, fixed_functions, lowering.bandwidth)
 
 
 def _spectrum(field: Node) -> Node:
@@ -75,8 +77,8 @@ def _product(factor: Node, spectrum: Node) -> Node:
 
 
 class _System:
-    def __init__(self, model: Model) -> None:
-        lowering = self.lowering = Lowering(model)
+    def __init__(self, model: Model, lowering: Lowering) -> None:
+        self.lowering = lowering
         self.velocity = [
             lowering.lower(formula, lowering.bandwidth > 0) for formula in model.velocity
         ]

@@ -1,5 +1,6 @@
 """The functions of position alone that a model's tapes read, as arrays on any grid."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -29,8 +30,8 @@ class Fixed:
 class FixedFunctions:
     """Remembers each function's modes from grid to grid, and the formula that it came from."""
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, model: Model, poll: Callable[[], None]) -> None:
+        self._model, self._poll = model, poll
         self._sources: dict[Fixed, Formula] = {}
         self._profiles: dict[tuple[Node, bool], FormulaProfile] = {}
 
@@ -44,7 +45,8 @@ class FixedFunctions:
     def array(self, fixed: Fixed, grid: Grid) -> Floats | Complexes:
         scope, is_kernel = self._model.scope, fixed.form == "kernel"
         if fixed.form == "sampled":
-            return grid.sample(Curve(fixed.node, [*scope.coordinates, *scope.offsets]))
+            variables = [*scope.coordinates, *scope.offsets]
+            return grid.sample(Curve(fixed.node, variables, poll=self._poll))
         profile = self._profile(fixed.node, is_kernel)
         if (place := profile.not_finite_at) is not None:
             name = "displacement" if is_kernel else f"{self._model.axes[0].name} ="
@@ -61,7 +63,7 @@ class FixedFunctions:
     def _profile(self, node: Node, is_kernel: bool) -> FormulaProfile:
         if (node, is_kernel) not in self._profiles:
             scope, (axis,) = self._model.scope, self._model.axes
-            curve = Curve(node, scope.offsets if is_kernel else scope.coordinates)
+            curve = Curve(node, scope.offsets if is_kernel else scope.coordinates, poll=self._poll)
             low = -axis.length / 2 if is_kernel else axis.low
             self._profiles[node, is_kernel] = FormulaProfile(curve, low, axis.length)
         return self._profiles[node, is_kernel]

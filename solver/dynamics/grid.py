@@ -38,14 +38,13 @@ class Grid:
         self.top_waves = np.array(
             [math.pi * n / x.length for n, x in zip(shape, self.axes, strict=True)]
         )
-        # Each mode's distance to the edge of the spectrum, from 0 to 1 along each axis.
+        # How far out each mode lies along each axis, from 0 to 1 at the edge of the spectrum.
         self.heights = [2 * np.abs(k) / n for k, n in zip(self._numbers, shape, strict=True)]
         # A Nyquist mode has no sign, so it is given no derivative and no data.
         self.below_nyquist = np.all([height < 1 for height in self.heights], axis=0)
 
     def waves(self, axis: int) -> Floats:
-        waves: Floats = 2 * math.pi / self.axes[axis].length * self._numbers[axis]
-        return waves
+        return np.asarray(2 * math.pi / self.axes[axis].length * self._numbers[axis], np.float64)
 
     @property
     def decay(self) -> Floats:

@@ -16,14 +16,14 @@ _FEWEST_POINTS_FOR_BAND = 16
 
 
 class Lowering:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, fixed_functions: FixedFunctions) -> None:
         graph = self.graph = Graph()
         scope = model.scope
         self.time = graph.leaf("time", uses=Uses.TIME)
         self.controls = [graph.leaf("control", leaf.key, uses=leaf.uses) for leaf in scope.controls]
         self.state = graph.leaf("state", kind=Kind.SPECTRUM, uses=Uses.STATE)
         self.density = self.state.apply("synthesise")
-        self.fixed_functions = FixedFunctions(model)
+        self._fixed_functions = fixed_functions
         self._volume = model.volume
         self._separation = Separation(scope.graph)
         self._lowered = {
@@ -66,14 +66,14 @@ class Lowering:
         for field in separation.terms(separation.expand_angles(model.velocity[0].node)):
             is_kernel = field.op == "conv"
             for part in separation.terms(field.args[0]) if is_kernel else [field]:
-                degree = self.fixed_functions.degree(part, is_kernel) if is_fixed(part) else None
+                degree = self._fixed_functions.degree(part, is_kernel) if is_fixed(part) else None
                 if degree is None or degree > _WIDEST_BAND:
                     return 0
                 widest = max(widest, degree)
         return widest
 
     def _fixed(self, fixed: Fixed, kind: Kind) -> Node:
-        self.fixed_functions.credit(fixed, self._formula)
+        self._fixed_functions.credit(fixed, self._formula)
         return self.graph.leaf(kind.name, fixed, kind)
 
     def _value(self, root: Node) -> Node:
@@ -103,7 +103,7 @@ class Lowering:
         total = self.graph.constant(0.0)
         for field, factor in self._separation.terms(integrand).items():
             if is_fixed(field) and field.kind == Kind.FIELD:
-                degree = self.fixed_functions.degree(field) if self.bandwidth else None
+                degree = self._fixed_functions.degree(field) if self.bandwidth else None
                 kind = Kind.SPECTRUM if degree is None or degree > self.bandwidth else Kind.BAND
                 weights = self._fixed(Fixed("spectrum", field), kind)
                 mean = _narrowed(self.state, kind).apply("inner", weights)

@@ -34,7 +34,9 @@ def estimate_bytes(
     own = machine + 3 * checkpoints + 4 * length + 5 * snapshots
     # The checks have 1.5 and 2 times the points and the steps.
     finer = 3.5 * machine + 2 * (math.sqrt(2) * (checkpoints + 4 * length) + 4 * snapshots)
-    per_step = 150 * len(model.control_names) + 12 * len(model.observables) + 20
+    # A descent keeps up to 30 pairs of moves, and fewer where a control has very many values.
+    copies = 100 if model.descends else 20
+    per_step = copies * len(model.control_names) + 12 * len(model.observables) + 20
     return round(_PROCESS_BYTES + 8 * (share * (own + finer) * points + per_step * model.steps))
 
 

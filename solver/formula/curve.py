@@ -1,6 +1,6 @@
 """Evaluates formulas with NumPy, outside the sweeps, one variable at a time."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,11 @@ from solver.formula.functions import POINTWISE
 from solver.formula.graph import Node, is_pointwise, reachable
 
 _CHUNK = 2**16
+_STEPS_BETWEEN_POLLS = 50
+
+
+def never_interrupt() -> None:
+    """The poll of work that has no deadline."""
 
 
 def point_values(
@@ -34,21 +39,29 @@ def point_values(
 
 
 class Curve:
-    """A node as a function of some leaves, with every other leaf and every operator frozen."""
+    """A node as a function of some leaves, with every other leaf and every operator frozen.
+
+    `poll` is called often during an evaluation, and may raise to interrupt it.
+    """
 
     def __init__(
-        self, root: Node, variables: Sequence[Node], frozen: Mapping[Node, Any] | None = None
+        self,
+        root: Node,
+        variables: Sequence[Node],
+        frozen: Mapping[Node, Any] | None = None,
+        poll: Callable[[], None] = never_interrupt,
     ) -> None:
+        self._poll = poll
         self.root = root
         self._variables = variables
         self._frozen: dict[Node, Any] = {}
         self.steps: list[Node] = []
-        self.varying = set(variables)
+        varying = set(variables)
         for node in reachable([root], is_pointwise):
-            if is_pointwise(node) and not self.varying.isdisjoint(node.args):
-                self.varying.add(node)
+            if is_pointwise(node) and not varying.isdisjoint(node.args):
+                varying.add(node)
                 self.steps.append(node)
-            elif node not in self.varying:
+            elif node not in varying:
                 self._frozen[node] = (
                     node.number if node.number is not None else (frozen or {})[node]
                 )
@@ -74,7 +87,9 @@ class Curve:
         return self._frozen | dict(zip(self._variables, points, strict=True))
 
     def _run(self, values: dict[Node, Any]) -> Iterator[tuple[Node, list[Any]]]:
-        for node in self.steps:
+        for index, node in enumerate(self.steps):
+            if index % _STEPS_BETWEEN_POLLS == 0:
+                self._poll()
             args = [values[arg] for arg in node.args]
             yield node, args
             with np.errstate(all="ignore"):

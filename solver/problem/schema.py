@@ -15,7 +15,7 @@ from pydantic import (
 from solver.errors import Fault, InvalidProblem
 from solver.formula.spelling import nearest
 from solver.problem.faults import pointer_to
-from solver.problem.values import Count, Real, RealOrReals, Reals, Text, read_real
+from solver.problem.values import Count, Label, Real, RealOrReals, Reals, Text, read_real
 
 _MOST_UNKNOWN_KEYS = 20
 
@@ -141,7 +141,7 @@ def _formula_or_values(value: object, _: ValidatorFunctionWrapHandler) -> object
 class Document(Section):
     unsupported = {"tables": "write the function as a formula in `definitions`"}
 
-    name: Annotated[Text, Field(max_length=1000)] | None = None
+    name: Label | None = None
     definitions: dict[str, Real] = {}
     """Name → formula, substituted where the name is used."""
     space: Annotated[list[Axis], Field(min_length=1)] = [Axis(name="x", range=[0, "2*pi"])]

@@ -6,7 +6,7 @@ from numbers import Real as RealNumber
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, PlainValidator, StrictStr
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, StrictStr
 
 
 def describe(value: object) -> str:
@@ -86,6 +86,7 @@ def _validated(read: Callable[[object], object], schema: Any) -> PlainValidator:
 
 
 Text = Annotated[StrictStr, AfterValidator(check_text)]
+Label = Annotated[StrictStr, Field(max_length=1000), AfterValidator(check_text)]
 Count = Annotated[int, BeforeValidator(_count)]
 Real = Annotated[float | str, _validated(read_real, float | str)]
 Reals = Annotated[list[Real], BeforeValidator(_as_list)]

@@ -5,22 +5,19 @@ is a constant on 32 points and on 48, and a short pulse is zero at every step of
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from solver.arrays import Floats
 from solver.errors import SolveError
 from solver.formula.curve import Curve
-from solver.formula.graph import Kind, Node, Uses
-from solver.model import Formula, Model
+from solver.formula.graph import Node
+from solver.model import Model
 from solver.survey.panels import split_into_panels
 from solver.survey.profile import MOST_INTEGRATED_MODES, FormulaProfile, Profile
 from solver.survey.signals import position_leaf, pure_parts, sampled_parts, settings
-
-Settings = list[dict[Node, Any]]
 
 
 @dataclass(frozen=True)
@@ -39,51 +36,56 @@ class Demands:
 
 def survey(model: Model, control: Floats, edges: Floats, poll: Callable[[], None]) -> Demands:
     """Adds cuts to `edges`. `poll` is called often, and may raise to interrupt."""
-    frozen = list(settings(model, model.formulas, control))
-    negligible = 1e-3 * model.options.accuracy
-    needs = []
-    for axis in range(len(model.axes)):
-        need = [(_points_to_see(model.density, negligible), "initial_density")]
-        for formula in model.formulas:
-            for profile in _profiles(model, formula, axis, frozen):
-                poll()
-                need.append((_points_to_see(profile, negligible), formula.label))
-        needs.append(max(need))
-
-    too_fast = None
-    for formula in model.formulas_in_sweep:
-        for part in sampled_parts(formula):
-            poles = []
-            for curve in _curves(part, model.scope.time, Kind.SCALAR, Uses.TIME, frozen):
-                poll()
-                panels = split_into_panels(curve, edges)
-                if panels.complete:
-                    edges = panels.edges
-                else:
-                    too_fast = formula.label
-                if curve.root is part:
-                    poles.append(panels.pole_at)
-            # A pole that moves with the frozen values may never be met.
-            if poles and None not in poles and np.ptp(np.array(poles)) < 1e-9 * model.horizon:
-                raise SolveError(
-                    "not-finite", formula.not_finite(f"t = {round(poles[0] or 0, 9):.6g}")
-                )
+    surveyor = _Surveyor(model, control, poll)
+    needs = [surveyor.points(axis) for axis in range(len(model.axes))]
+    edges, too_fast = surveyor.cuts(edges)
     return Demands(tuple(points for points, _ in needs), max(needs)[1], edges, too_fast)
 
 
-def _curves(part: Node, leaf: Node, kind: Kind, uses: Uses, frozen: Settings) -> Iterator[Curve]:
-    is_pure = part.kind == kind and part.uses == uses
-    candidates = [Curve(part, [leaf], values) for values in frozen[: 1 if is_pure else None]]
-    if not is_pure:
-        candidates += [Curve(piece, [leaf], frozen[0]) for piece in pure_parts(part, kind, uses)]
-    return (curve for curve in candidates if curve.steps)
+class _Surveyor:
+    def __init__(self, model: Model, control: Floats, poll: Callable[[], None]) -> None:
+        self._model, self._poll = model, poll
+        self._settings = list(settings(model, model.formulas, control))
 
+    def points(self, axis: int) -> tuple[int, str]:
+        model = self._model
+        negligible = 1e-3 * model.options.accuracy
+        needs = [(_points_to_see(model.density, negligible), model.density_label)]
+        for formula in model.formulas:
+            for part in sampled_parts(formula):
+                leaf, low = position_leaf(model, part, axis)
+                for curve in self._curves(part, leaf):
+                    profile = FormulaProfile(curve, low, model.axes[axis].length)
+                    needs.append((_points_to_see(profile, negligible), formula.label))
+        return max(needs)
 
-def _profiles(model: Model, formula: Formula, axis: int, frozen: Settings) -> Iterator[Profile]:
-    for part in sampled_parts(formula):
-        leaf, low = position_leaf(model, part, axis)
-        for curve in _curves(part, leaf, Kind.FIELD, Uses.NOTHING, frozen):
-            yield FormulaProfile(curve, low, model.axes[axis].length)
+    def cuts(self, edges: Floats) -> tuple[Floats, str | None]:
+        model, too_fast = self._model, None
+        for formula in model.formulas_in_sweep:
+            for part in sampled_parts(formula):
+                poles = []
+                for curve in self._curves(part, model.scope.time):
+                    panels = split_into_panels(curve, edges)
+                    if panels.complete:
+                        edges = panels.edges
+                    else:
+                        too_fast = formula.label
+                    if curve.root is part:
+                        poles.append(math.nan if panels.pole_at is None else panels.pole_at)
+                # A pole that moves with the frozen values may never be met.
+                if poles and np.ptp(poles) < 1e-9 * model.horizon:
+                    raise SolveError("not-finite", formula.not_finite(model.moment(poles[0])))
+        return edges, too_fast
+
+    def _curves(self, part: Node, leaf: Node) -> list[Curve]:
+        """The part along the leaf, in each setting, and its pieces that depend on nothing else."""
+        if (part.kind, part.uses) == (leaf.kind, leaf.uses):
+            frozen = [(part, self._settings[0])]
+        else:
+            frozen = [(part, values) for values in self._settings]
+            frozen += [(piece, self._settings[0]) for piece in pure_parts(part, leaf)]
+        curves = (Curve(node, [leaf], values, self._poll) for node, values in frozen)
+        return [curve for curve in curves if curve.steps]
 
 
 def _points_to_see(profile: Profile, negligible: float) -> int:

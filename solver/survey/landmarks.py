@@ -5,6 +5,7 @@ function acting on a tame argument, at that argument's zero or extremum, and tho
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from solver.formula.curve import Curve
 _PROBES = 2049
 _ZOOM = np.linspace(0.0, 1.0, 33)
 _ZOOM_ROUNDS = 11
-_WORK = 100_000
+# Landmarks followed, times the formula's operations.
+_WORK = 200_000
 _TAME = {"add", "sub", "mul", "sin", "cos"}
 
 
@@ -23,20 +25,25 @@ def landmarks(curve: Curve, low: float, high: float) -> Floats:
     probes = np.linspace(low, high, _PROBES)
     with np.errstate(all="ignore"):
         found = [_local_minima(measure) for measure in _measures(curve, probes)]
-        if not any(len(indices) for indices in found):
+        centres = np.concatenate([np.empty(0, dtype=np.int64), *found])
+        measure_of = np.repeat(np.arange(len(found)), [len(indices) for indices in found])
+        # In a huge formula not all can be followed. Each measure's first ones are.
+        rank = np.arange(len(centres)) - np.searchsorted(measure_of, measure_of)
+        kept = np.sort(np.argsort(rank, kind="stable")[: _WORK // (len(curve.steps) + 1)])
+        if not len(kept):
             return np.empty(0)
-        share = max(2, _WORK // (len(curve.steps) * sum(len(indices) > 0 for indices in found)))
-        found = [indices[:share] for indices in found]
-        centres = np.concatenate(found)
-        owners = np.split(np.arange(len(centres)), np.cumsum([len(item) for item in found])[:-1])
+        centres = centres[kept]
+        bounds = np.searchsorted(measure_of[kept], np.arange(len(found) + 1))
         left = probes[np.maximum(centres - 1, 0)]
         right = probes[np.minimum(centres + 1, _PROBES - 1)]
         rows = np.arange(len(centres))
         best = np.zeros(len(centres), dtype=np.int64)
         for _ in range(_ZOOM_ROUNDS):
             points = left[:, None] + (right - left)[:, None] * _ZOOM
-            for own, measure in zip(owners, _measures(curve, points), strict=True):
-                best[own] = np.argmin(measure[own], axis=1)
+            measures = _measures(curve, points)
+            for (first, last), measure in zip(pairwise(bounds), measures, strict=True):
+                if first < last:
+                    best[first:last] = np.argmin(measure[first:last], axis=1)
             left = points[rows, np.maximum(best - 1, 0)]
             right = points[rows, np.minimum(best + 1, len(_ZOOM) - 1)]
     return np.unique((left + right) / 2)

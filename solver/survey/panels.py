@@ -14,6 +14,8 @@ _NODES = -np.cos(np.linspace(0.0, np.pi, 2 * _DEGREE + 1))
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, 2 * _DEGREE)).T
 _TOLERANCE = 1e-8
 _MOST_SPLITS = 50_000
+# Splits, times the formula's operations.
+_WORK = 5_000_000
 
 # Both relative to the range's largest magnitude. Values are read this far inside a panel, so that
 # a jump on its edge, or 0/0 there, is not seen.
@@ -47,8 +49,9 @@ def split_into_panels(curve: Curve, edges: Floats) -> Panels:
     poles: list[float] = []
     left, right = edges[:-1], edges[1:]
     typical = 0.0
+    most_panels = len(edges) + min(_MOST_SPLITS, _WORK // (len(curve.steps) + 1))
     with np.errstate(all="ignore"):
-        while 0 < len(left) <= len(edges) + _MOST_SPLITS - sum(map(len, cuts)):
+        while 0 < len(left) <= most_panels - sum(map(len, cuts)):
             middle, half = (left + right) / 2, (right - left) / 2 - inset
             points = middle[:, None] + half[:, None] * _NODES
             values = curve(points)

@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.arrays import Floats
 from solver.formula.curve import point_values
-from solver.formula.graph import Kind, Node, Uses, is_pointwise, reachable
+from solver.formula.graph import Node, is_pointwise, reachable
 from solver.model import Formula, Model
 
 # Fractions of a range at which no symmetry of a formula is likely to hide anything.
@@ -22,14 +22,14 @@ def sampled_parts(formula: Formula) -> list[Node]:
     return list(dict.fromkeys([formula.node, *inner]))
 
 
-def pure_parts(root: Node, kind: Kind, uses: Uses) -> list[Node]:
-    """The largest pieces of `root` that depend on position alone, or on time alone.
+def pure_parts(root: Node, leaf: Node) -> list[Node]:
+    """The largest pieces of `root` that depend on position alone, or time alone, as `leaf` does.
 
     They are examined apart, since a factor that is zero for now would hide them.
     """
 
     def is_pure(node: Node) -> bool:
-        return node.kind == kind and node.uses == uses and is_pointwise(node)
+        return (node.kind, node.uses) == (leaf.kind, leaf.uses) and is_pointwise(node)
 
     nodes = reachable([root], lambda node: is_pointwise(node) and not is_pure(node))
     return [node for node in nodes if is_pure(node) and node is not root]
