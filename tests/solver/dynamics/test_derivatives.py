@@ -1,0 +1,167 @@
+"""Taylor tests: with the right gradient, J(u + εv) - J(u) - ε J'v falls as ε²."""
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+from solver.formula import derivative
+from solver.formula.functions import POINTWISE
+from tests.solver.problems import discretised, plain
+
+CONTROLS = [{"name": "u", "initial": "0.4 + 0.2*t"}, {"name": "v", "initial": "0.3 - 0.1*t"}]
+# Both lie in (0, 1) and depend on the controls and the density, so every path is exercised.
+ARGUMENTS = {
+    "field": ("(0.5 + 0.5*u*sin(x) + 0.3*conv(cos(x)))", "(0.5 + v*cos(x) + 0.2*mean(sin(x)))"),
+    "scalar": ("(u + 0.3*mean(cos(x)))", "(v + 0.2*mean(sin(x)))"),
+}
+INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/", "pow": "^"}
+OPERATORS = {
+    "mean": {"velocity": "mean(exp(u*sin(x)))*cos(x) + v*mean(abs(sin(x)))"},
+    "conv": {"velocity": "u*conv(sin(x)*exp(cos(x))) + v"},
+    "conv with a weight": {"velocity": "conv(exp(sin(x)), cos(x*1 + u)*v + exp(v*sin(x)))"},
+    "control in a kernel": {"velocity": "conv(sin(x + v)*exp(u*cos(x)))"},
+    "mean in a kernel": {"velocity": "u*conv(exp(v*cos(x - mean(sin(x)))))"},
+    "nested": {"velocity": "conv(sin(x), u*conv(cos(x), v*sin(x)) + mean(conv(exp(sin(x)))^2))"},
+    "constant kernel": {"velocity": "conv(u, sin(x))*cos(x) + v"},
+    "kernel that cancels": {
+        "velocity": "conv(sin(u + x*mean(conv(cos(x)) - conv(cos(x)))), cos(x))*sin(x) + v"
+    },
+    "band": {"velocity": "u*sin(3*x - t) - v*conv(sin(2*x + u), cos(x)) + mean(sin(x))^2"},
+    "integral": {"running_cost": "integral(exp(u*sin(x)))*integral(conv(cos(x))^2 + v)"},
+    "rho": {"running_cost": "u*integral((rho - v)^2)", "terminal_cost": "integral(rho*log(rho))"},
+    "conv of rho": {"terminal_cost": "mean(conv(exp(cos(x)), rho))"},
+    "diffusion": {"diffusion": 2.0, "running_cost": "mean(cos(2*x))^2"},
+}
+
+
+def document_with(**changes):
+    base = {"velocity": "u*exp(sin(x)) + v", "initial_density": "2 + cos(x) + 0.5*sin(2*x)"}
+    return plain(steps=3, controls=CONTROLS, horizon=0.6, **(base | changes))
+
+
+def remainders(document, points=24, sizes=(4e-5, 2e-5, 1e-5)):
+    model, sweeps = discretised(document, points, 3)
+    control = model.initial_control
+    direction = np.random.default_rng(1).uniform(0.5, 1, control.shape)
+    trajectory = sweeps.forward(control)
+    slope = model.interval * np.vdot(sweeps.backward(trajectory).gradient, direction)
+    costs = np.array([sweeps.forward(control + size * direction).cost for size in sizes])
+    return np.abs(costs - trajectory.cost - np.array(sizes) * slope)
+
+
+def has_order_two(document, points=24):
+    errors = remainders(document, points)
+    return np.log2(errors[:-1] / errors[1:]) == pytest.approx(2, abs=0.05)
+
+
+def using(op, left="field", right="field"):
+    a, b = ARGUMENTS[left][0], ARGUMENTS[right][1]
+    if op in INFIX:
+        formula = f"{a} {INFIX[op]} {b}"
+    elif op in ("abs", "sign", "step"):
+        formula = f"{op}({a} - 0.45)*{b}"
+    elif op in ("min", "max"):
+        # Each side wins somewhere, and by a margin, so that no step crosses the kink.
+        switch = "sin(x + 0.1)" if right == "field" else "t - 0.27"
+        formula = f"{op}({a}, {b} + sign({switch}))"
+    else:
+        formula = f"{op}({a}, {b})" if op == "atan2" else f"{op}({a})"
+    # Outermost sums and products would be multiplied out before any rule is applied.
+    return document_with(velocity=f"atan({formula})", running_cost=f"mean(erf({formula})) + u^2")
+
+
+def test_every_operation_has_a_rule():
+    assert set(derivative.PARTIALS) == set(POINTWISE) - {"chain"}
+
+
+@pytest.mark.parametrize("op", derivative.PARTIALS)
+@pytest.mark.parametrize("left", ARGUMENTS)
+@pytest.mark.parametrize("right", ARGUMENTS)
+def test_operation(op, left, right):
+    assert has_order_two(using(op, left, right))
+
+
+@pytest.mark.parametrize("name", OPERATORS)
+@pytest.mark.parametrize("points", [24, 25])
+def test_operator(name, points):
+    assert has_order_two(document_with(**OPERATORS[name]), points)
+
+
+@pytest.mark.parametrize("op", derivative.PARTIALS)
+def test_a_rule_that_is_slightly_wrong_fails(op, monkeypatch):
+    right = derivative.PARTIALS[op]
+
+    def wrong(*nodes):
+        return [0.01 if partial == 0 else partial * 1.01 for partial in right(*nodes)]
+
+    monkeypatch.setitem(derivative.PARTIALS, op, wrong)
+    assert not has_order_two(using(op))
+
+
+@pytest.mark.parametrize("op", derivative.TRANSPOSES)
+def test_a_transpose_that_is_slightly_wrong_fails(op, monkeypatch):
+    right = derivative.TRANSPOSES[op]
+    monkeypatch.setitem(derivative.TRANSPOSES, op, lambda *nodes: [x * 1.01 for x in right(*nodes)])
+    documents = [document_with(**changes) for changes in OPERATORS.values()]
+    assert not all(map(has_order_two, documents))
+
+
+def formulas(leaves, operators):
+    def grow(inner):
+        unary = ["sin({})", "cos({})", "tanh({})", "atan({})", "erf({})", "exp(sin({}))", "-({})"]
+        unary += ["sqrt(1 + ({})^2)", "log(2 + cos({}))", *operators]
+        binary = [
+            "({}) + ({})",
+            "({}) - ({})",
+            "({})*({})",
+            "({})/(2 + sin({}))",
+            "(2 + cos({}))^sin({})",
+        ]
+        return st.one_of(
+            st.builds(str.format, st.sampled_from(unary), inner),
+            st.builds(str.format, st.sampled_from(binary), inner, inner),
+        )
+
+    return st.recursive(st.sampled_from(leaves), grow, max_leaves=6)
+
+
+LEAVES = ["u", "v", "t", "0.7", "sin(x)", "cos(2*x - u)", "mean(sin(x))"]
+KERNELS = formulas(LEAVES, ["mean({})"])
+FIELDS = st.one_of(
+    formulas([*LEAVES, "conv(cos(x))"], ["mean({})", "conv(sin(x), {})", "0.1*integral({})"]),
+    st.builds("conv({}, {})".format, KERNELS, KERNELS),
+)
+
+
+@settings(max_examples=120, deadline=None, derandomize=True, database=None)
+@given(FIELDS, FIELDS, st.sampled_from([0, 0.3]))
+def test_random_formulas(velocity, cost, diffusion):
+    document = document_with(
+        velocity=f"u*sin(x) + 0.3*tanh({velocity})",
+        running_cost=f"mean(({cost})*rho)",
+        diffusion=diffusion,
+    )
+    errors = remainders(document)
+    assume(errors[-1] > 1e-13)
+    assert np.log2(errors[:-1] / errors[1:]) == pytest.approx(2, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"running_cost": "sqrt(u^2)^2"},
+        {"running_cost": "abs(u)"},
+        {"running_cost": "abs(u)^0.7"},
+        {"running_cost": "atan2(u, u)*0.5 + asin(1 - u^2)"},
+        {"running_cost": "sqrt(mean(cos(x))^2 + mean(sin(x))^2)", "initial_density": 1},
+        {"running_cost": "mean(1/(1 + exp(2000*cos(x - u))))"},
+        {"running_cost": "mean(1/cosh(2000*cos(x - u))^2)"},
+    ],
+)
+def test_the_gradient_is_finite_at_kinks_and_overflows(changes):
+    model, sweeps = discretised(
+        plain(steps=4, velocity="u", controls=[{"name": "u"}], **changes), 18, 1
+    )
+    gradient = sweeps.backward(sweeps.forward(model.initial_control)).gradient
+    assert np.abs(gradient).max() < 10

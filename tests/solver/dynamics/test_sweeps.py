@@ -1,0 +1,200 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from solver.check import check
+from solver.dynamics import fftw, lowering
+from solver.dynamics.equations import derive
+from solver.dynamics.kernels import interpreter, stepping
+from solver.formula.functions import POINTWISE
+from solver.problem import read_problem
+from solver.solve import solve
+from tests.solver.problems import case, discretised, paper, plain, varied
+
+
+def evaluate(document, points, substeps):
+    model, sweeps = discretised(document, points, substeps)
+    trajectory = sweeps.forward(model.initial_control)
+    return trajectory, sweeps.backward(trajectory).gradient
+
+
+def orders(errors):
+    return np.log2(np.divide(errors[:-1], errors[1:]))
+
+
+@pytest.mark.parametrize(
+    ("name", "substeps"),
+    [
+        ("kernel-width", 1),
+        ("theta-neurons", 4),
+        ("noisy-desynchronisation", 8),
+        ("ring-road-tracking", 8),
+    ],
+)
+def test_order_four_in_time(name, substeps):
+    document, _ = case(name)
+    exact, exact_gradient = evaluate(document, 32, 64 * substeps)
+    runs = [evaluate(document, 32, factor * substeps) for factor in (1, 2, 4)]
+    assert orders([abs(run.cost - exact.cost) for run, _ in runs]) == pytest.approx(4, abs=0.2)
+    gradient_errors = [np.abs(gradient - exact_gradient).max() for _, gradient in runs]
+    assert orders(gradient_errors) == pytest.approx(4, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    "name", ["kernel-width", "sakaguchi-energy", "theta-neurons", "ott-antonsen"]
+)
+def test_the_two_adjoints_agree_at_order_four(name):
+    document, expected = case(name)
+    gaps = []
+    for substeps in (6, 12):
+        discrete = evaluate(document, 96, substeps * (3 if name == "theta-neurons" else 1))[1]
+        balanced = varied(document, adjoint="balance-law")
+        gaps.append(
+            np.abs(
+                evaluate(balanced, 96, substeps * (3 if name == "theta-neurons" else 1))[1]
+                - discrete
+            ).max()
+        )
+    assert gaps[1] < 1e-8
+    assert gaps[1] < max(gaps[0] / 12, 1e-12)
+    assert np.abs(discrete - expected["initial_gradient"]).max() < 1e-7
+
+
+def test_the_balance_law_covers_costs_of_the_density():
+    document = plain(
+        steps=5,
+        controls=[{"name": "u", "initial": 0.4}],
+        velocity="u*conv(sin(x)*exp(cos(x)), 1 + u*cos(x)) + sin(x - t)*0.2",
+        running_cost="u*integral(rho^2) + mean(conv(cos(x)))",
+        terminal_cost="integral(rho*log(rho))",
+    )
+    discrete = evaluate(document, 64, 20)[1]
+    balanced = evaluate(varied(document, adjoint="balance-law"), 64, 20)[1]
+    assert np.abs(balanced - discrete).max() < 1e-8 * np.abs(discrete).max()
+
+
+@pytest.mark.parametrize("name", ["kernel-width", "noisy-desynchronisation", "theta-neurons"])
+@pytest.mark.parametrize("points", [16, 33])
+def test_mass_is_conserved_exactly(name, points):
+    trajectory, _ = evaluate(case(name)[0], points, 8)
+    assert (trajectory.snapshots[:, 0] == 1).all()
+    assert np.abs(trajectory.snapshots[-1] - trajectory.snapshots[0]).max() > 0.01
+
+
+@pytest.mark.parametrize("op", sorted(set(POINTWISE) - {"chain"}))
+def test_tapes_compute_what_numpy_does(op):
+    a, b = "(0.3 + 0.5*u*sin(x))", "(0.4 + 0.3*u*cos(x))"
+    x = 2 * np.pi * np.arange(16) / 16
+    args = [0.3 + 0.5 * np.sin(x), 0.4 + 0.3 * np.cos(x)]
+    infix = {"add": "+", "sub": "-", "mul": "*", "div": "/", "pow": "^"}
+    if op in ("log", "sqrt", "pow"):
+        a, args[0] = f"abs{a}", np.abs(args[0])
+    if op in infix or op in ("atan2", "min", "max"):
+        formula = f"{a} {infix[op]} {b}" if op in infix else f"{op}({a}, {b})"
+    else:
+        formula, args = f"{op}({a})", args[:1]
+    document = plain(
+        steps=1,
+        velocity=0,
+        controls=[{"name": "u", "initial": 1}],
+        running_cost=f"integral(({formula})*exp(sin(x + 1)))",
+    )
+    expected = 2 * np.pi * np.mean(POINTWISE[op](*args) * np.exp(np.sin(x + 1)))
+    assert evaluate(document, 16, 1)[0].running_cost == pytest.approx(expected, rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("velocity", "bandwidth"),
+    [
+        ("u - 2*u*conv(sin(x + 0.3))", 1),
+        ("(1 - cos(x))*mean(cos(x)^4) + u", 1),
+        ("u*sin(x)^3 + conv(sin(2*x - u), cos(x))", 3),
+        ("0.1*cos(6*x - t) + u", 6),
+        ("0.1*cos(7*x) + u", 0),
+        ("u*exp(sin(x))", 0),
+        ("u*conv(sin(x))^2", 0),
+        ("u*sin(x) + 1e-6*cos(4096*x)", 0),
+    ],
+)
+@pytest.mark.parametrize("adjoint", ["discrete", "balance-law"])
+def test_the_stencil_is_chosen_from_the_graph_and_agrees_with_ffts(
+    velocity, bandwidth, adjoint, monkeypatch
+):
+    document = plain(
+        steps=20,
+        velocity=velocity,
+        controls=[{"name": "u", "initial": 0.5}],
+        solver={"adjoint": adjoint},
+    )
+    assert derive(read_problem(document).to_model()).bandwidth == bandwidth
+    banded, banded_gradient = evaluate(document, 255, 8)
+    monkeypatch.setattr(lowering, "_WIDEST_BAND", 0)
+    general, general_gradient = evaluate(document, 255, 8)
+    assert banded.cost == pytest.approx(general.cost, abs=1e-13)
+    assert np.abs(banded_gradient - general_gradient).max() < 1e-11
+
+
+def test_the_fallback_through_pyfftw_gives_the_same_numbers(monkeypatch):
+    document, _ = case("kernel-width")
+    direct, direct_gradient = evaluate(document, 30, 1)
+    monkeypatch.setattr(fftw, "_library", lambda: None)
+    assert isinstance(fftw.transforms_for((30,)), fftw.CallbackTransforms)
+    fallback, fallback_gradient = evaluate(document, 30, 1)
+    assert fallback.cost == pytest.approx(direct.cost, abs=1e-15)
+    assert np.abs(fallback_gradient - direct_gradient).max() < 1e-15
+
+
+def test_no_problem_compiles_anything():
+    for document in (plain(), paper(max_iterations=2), case("ring-road-tracking")[0]):
+        solve(read_problem(document))
+    kernels = (interpreter.run, stepping.advance, stepping.retreat)
+    assert [len(kernel.signatures) for kernel in kernels] == [1, 1, 1]
+
+
+def test_a_long_sweep_is_polled_throughout():
+    polls = []
+    _, sweeps = discretised(plain(steps=1), 2**15, 400, lambda: polls.append(None))
+    sweeps.forward(np.zeros((1, 0)))
+    assert len(polls) >= 400 / 4
+
+
+def peak_bytes(run):
+    tracemalloc.start()
+    try:
+        run()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def test_ten_times_the_steps_take_at_most_four_times_the_memory():
+    def gradient(steps):
+        document = plain(
+            steps=steps, velocity="0.01*u*sin(x)", controls=[{"name": "u", "initial": 1}]
+        )
+        return evaluate(document, 1024, 1)
+
+    gradient(10)
+    few, many = (peak_bytes(lambda steps=steps: gradient(steps)) for steps in (4000, 40_000))
+    assert few < many < 4 * few
+    assert many < 40_000 * 1024 * 8 / 20
+
+
+@pytest.mark.parametrize(("points", "steps", "snapshots"), [(4096, 300, 21), (2048, 100, 101)])
+def test_the_memory_estimate_covers_a_solve(points, steps, snapshots):
+    problem = read_problem(
+        plain(
+            points,
+            steps=steps,
+            horizon=0.05,
+            velocity="u*exp(sin(x))",
+            controls=[{"name": "u"}],
+            control_set={"type": "ball", "radius": 0.3},
+            output={"snapshots": snapshots},
+            solver={"substeps": 1, "max_iterations": 1},
+        )
+    )
+    solve(read_problem(plain()))
+    arrays = check(problem).estimated_memory_bytes - 300 * 2**20
+    assert arrays / 3 < peak_bytes(lambda: solve(problem)) < arrays

@@ -1,0 +1,94 @@
+"""Documents that many tests vary, and short ways to run them."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from solver.dynamics.equations import derive
+from solver.dynamics.machine import Discretisation
+from solver.dynamics.sweeps import Sweeps
+from solver.errors import InvalidProblem, SolveError
+from solver.formula.curve import never_interrupt
+from solver.observer import Observer
+from solver.problem import read_problem
+from solver.solve import solve
+
+CASES = Path(__file__).parents[1] / "cases"
+CIRCLE_CASES = sorted(
+    path.stem for path in CASES.glob("*.json") if json.loads(path.read_text())["needs"] == "circle"
+)
+# The cost of `plain()` once the population has turned by the angle 1.
+TURNED_BY_ONE = 0.25 * np.cos(1)
+
+
+def case(name):
+    content = json.loads((CASES / f"{name}.json").read_text())
+    return content["problem"], content["expected"]
+
+
+def plain(points=None, horizon=1, steps=200, solver=None, **changes):
+    document = {
+        "time": {"horizon": horizon, "steps": steps},
+        "initial_density": "1 + 0.5*cos(x)",
+        "velocity": 1,
+        "terminal_cost": "mean(cos(x))",
+    }
+    return varied(document, points, **(solver or {})) | changes
+
+
+def paper(points=None, **solver):
+    document, _ = case("paper-optimum")
+    return varied(document | {"solver": {}}, points, **solver)
+
+
+def varied(document, points=None, **solver):
+    document = document | {"solver": document.get("solver", {}) | solver}
+    if points:
+        (axis,) = document.get("space", [{"name": "x", "range": [0, "2*pi"]}])
+        document["space"] = [axis | {"points": points}]
+    return document
+
+
+class Recorder(Observer):
+    def __init__(self):
+        self.progress = []
+
+    def on_progress(self, progress):
+        self.progress.append(progress)
+
+    @property
+    def rows(self):
+        return [progress.latest for progress in self.progress]
+
+
+def solved(document, observer=None, resume=None):
+    return solve(read_problem(document), observer, resume)
+
+
+def failure(document, observer=None):
+    with pytest.raises(SolveError) as caught:
+        solved(document, observer)
+    return caught.value
+
+
+def refusal(document, **limits):
+    with pytest.raises(InvalidProblem) as caught:
+        read_problem(document, **limits)
+    return caught.value.faults[0]
+
+
+def codes(result):
+    return {warning.code for warning in result.warnings}
+
+
+def message(result, code):
+    return " ".join(warning.message for warning in result.warnings if warning.code == code)
+
+
+def discretised(document, points, substeps, poll=never_interrupt):
+    """The model, and its sweeps on exactly this discretisation."""
+    model = read_problem(document).to_model()
+    level = Discretisation((points,), substeps, model.times)
+    return model, Sweeps(model, derive(model), level, poll)
