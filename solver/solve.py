@@ -61,7 +61,7 @@ def _result(
         doubt = (
             "the grid's solution disagrees with the density carried along characteristics, as when "
             "a flow squeezes the population into less than a cell and then spreads it again; set a "
-            "larger `points` on the axis, shorten the horizon, or add a little diffusion"
+            "larger `points` on the axis, shorten the horizon, or add more diffusion"
         )
         checked = Checked(checked.evaluation, doubt=doubt)
     observables = np.where(np.isfinite(trajectory.observables), trajectory.observables, np.nan)

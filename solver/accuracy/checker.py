@@ -39,7 +39,7 @@ class Checked:
     def cost_error(self, scales: Scales) -> float:
         if self.difference is None:
             return scales.unknown_error(self.cost)
-        return SAFETY * self.difference.cost + scales.round_off(self.cost)
+        return SAFETY * self.difference.cost + scales.least_error(self.cost)
 
 
 class Checker:
@@ -47,6 +47,7 @@ class Checker:
         self._model, self._evaluator, self._scales, self._clock = model, evaluator, scales, clock
         self._surveyed = model.initial_control
         self.demands = survey(model, model.initial_control, model.times, clock.poll)
+        scales.lost_share = self.demands.lost_share
 
     def resurvey(self, control: Floats) -> None:
         """A control can sharpen a formula, as when it is a kernel's width."""

@@ -14,9 +14,12 @@ _VANISHED = 1e-12
 
 
 class Scales:
+    """`initial_cost` and `lost_share` are filled in once they are known."""
+
     def __init__(self, model: Model) -> None:
         self._accuracy = model.options.accuracy
         self.initial_cost = 0.0
+        self.lost_share = 0.0
         self.cost_terms = _magnitude(model, model.terminal_cost)
         self.cost_terms += model.horizon * _magnitude(model, model.running_cost)
         self._observable_terms = np.array(
@@ -32,6 +35,10 @@ class Scales:
 
     def round_off(self, cost: float) -> float:
         return _NOISE * max(abs(cost), self.cost_terms)
+
+    def least_error(self, cost: float) -> float:
+        """The error that no refinement shows or removes."""
+        return self.round_off(cost) + self.lost_share * self.unknown_error(cost)
 
     def unknown_error(self, cost: float) -> float:
         """What is reported where no digit can be vouched for."""

@@ -129,9 +129,11 @@ class QuasiNewton(Method):
             return 0.0
         # Were the cost linear, a move of this size would lower it by its own size.
         linear_reach = point.size / length(slope) * (steepest / length(slope)) / self.interval
-        reach = float(control_set.half_widths.max())
-        if not control_set.bounded:
-            reach = max(1.0, float(np.abs(point.control).max()))
+        own_size = max(1.0, float(np.abs(point.control).max()))
+        reach = min(
+            float(control_set.half_widths.max()),
+            1e3 * own_size if control_set.bounded else own_size,
+        )
         return steepest / min(max(linear_reach, 1e-6 * reach), reach)
 
 

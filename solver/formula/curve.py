@@ -11,6 +11,7 @@ from solver.formula.graph import Node, is_pointwise, reachable
 
 _CHUNK = 2**16
 _STEPS_BETWEEN_POLLS = 50
+_ULPS = 2.0**-51
 
 
 def never_interrupt() -> None:
@@ -69,24 +70,34 @@ class Curve:
 
     def __call__(self, *points: Floats) -> Floats:
         """The values at arrays of equal shape, one for each variable."""
+        return self._evaluate(points, None)
+
+    def round_off(self, points: Floats, values: Floats) -> Floats:
+        """A sample of the error in `values`, from a run that rounds every operation differently."""
+        with np.errstate(invalid="ignore"):
+            errors = np.abs(self._evaluate([points], np.random.default_rng(0)) - values)
+        return np.where(np.isfinite(errors), errors, 0.0)
+
+    def trace(self, *points: Floats) -> Iterator[tuple[Node, list[Any]]]:
+        """Each varying operation, with the values of its arguments."""
+        return self._run(self._start(points), None)
+
+    def _evaluate(self, points: Sequence[Floats], rounding: np.random.Generator | None) -> Floats:
         flat = [np.ravel(array) for array in points]
         result = np.empty(flat[0].size)
         for start in range(0, result.size, _CHUNK):
-            chunk = [array[start : start + _CHUNK] for array in flat]
-            values = self._start(chunk)
-            for _ in self._run(values):
+            values = self._start([array[start : start + _CHUNK] for array in flat])
+            for _ in self._run(values, rounding):
                 pass
             result[start : start + _CHUNK] = values[self.root]
         return result.reshape(np.shape(points[0]))
 
-    def trace(self, *points: Floats) -> Iterator[tuple[Node, list[Any]]]:
-        """Each varying operation, with the values of its arguments."""
-        return self._run(self._start(points))
-
     def _start(self, points: Sequence[Floats]) -> dict[Node, Any]:
         return self._frozen | dict(zip(self._variables, points, strict=True))
 
-    def _run(self, values: dict[Node, Any]) -> Iterator[tuple[Node, list[Any]]]:
+    def _run(
+        self, values: dict[Node, Any], rounding: np.random.Generator | None
+    ) -> Iterator[tuple[Node, list[Any]]]:
         for index, node in enumerate(self.steps):
             if index % _STEPS_BETWEEN_POLLS == 0:
                 self._poll()
@@ -94,6 +105,8 @@ class Curve:
             yield node, args
             with np.errstate(all="ignore"):
                 values[node] = POINTWISE[node.op](*args)
+                if rounding:
+                    values[node] *= 1 + rounding.uniform(-_ULPS, _ULPS, values[node].shape)
             for arg in set(node.args):
                 if self._last_reader[arg] is node:
                     del values[arg]

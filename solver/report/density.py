@@ -86,17 +86,20 @@ def _density(model: Model, refiner: Refiner, checked: Checked, points: int) -> D
         return Density("point-values", _tidied(model, values))
 
     more_points = "set a larger `points` on the axis or leave it out, and raise solver.max_seconds"
-    if not model.diffuses:
+    cannot_carry = f"with diffusion it cannot be carried along characteristics; {more_points}"
+    if not model.diffuses or (errors[1:].max() > tolerance and _barely_diffuses(model, points)):
         try:
             sweeps = refiner.evaluator.sweeps(evaluation.level)
             masses = carried_masses(model, sweeps, evaluation.trajectory, points)
         except Interrupted:
             flaw = "the job stopped before its cell averages could be computed; let it run longer"
             return Density("point-values", values, flaw)
-        return _judge_carried(model, checked, masses, values, more_points)
+        carried = _judge_carried(model, checked, masses, values, more_points)
+        if model.diffuses:
+            return Density("point-values", values, cannot_carry, carried.contradicts)
+        return carried
     if errors[1:].max() > tolerance:
-        flaw = f"with diffusion it cannot be carried along characteristics; {more_points}"
-        return Density("point-values", values, flaw)
+        return Density("point-values", values, cannot_carry)
     # Only the initial density is rough, and its cell averages are known exactly.
     averages = density_values(
         model, snapshots * np.sinc(np.arange(snapshots.shape[1]) / points), points
@@ -105,12 +108,22 @@ def _density(model: Model, refiner: Refiner, checked: Checked, points: int) -> D
     return _cell_averages(model, averages)
 
 
+def _compared_modes(points: int) -> int:
+    return 2 + points // 32
+
+
+def _barely_diffuses(model: Model, points: int) -> bool:
+    """Whether characteristics, which leave diffusion out, can still check the grid's low modes."""
+    wave = 2 * np.pi * _compared_modes(points) / model.volume
+    return model.axes[0].diffusion * wave**2 * model.horizon < _DISAGREEMENT / 10
+
+
 def _judge_carried(
     model: Model, checked: Checked, masses: Floats, values: Floats, cure: str
 ) -> Density:
     """Characteristics are a second solution that absorbs nothing, so they also check the grid."""
     points, snapshots = masses.shape[1], checked.evaluation.trajectory.snapshots
-    count = min(2 + points // 32, snapshots.shape[1])
+    count = min(_compared_modes(points), snapshots.shape[1])
     gaps = np.abs(np.fft.rfft(masses)[:, :count] - snapshots[:, :count])
     if not np.isfinite(masses).all():
         return Density("point-values", values, f"its characteristics break down; {cure}", True)

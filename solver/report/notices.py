@@ -46,7 +46,7 @@ def accuracy_notices(
         misses.append(f"the gradient's relative error is about {difference.gradient:.2g}")
     if not misses:
         return []
-    at_round_off = len(misses) == 1 and allowed < error < 100 * scales.round_off(checked.cost)
+    at_round_off = len(misses) == 1 and allowed < error < 100 * scales.least_error(checked.cost)
     cure = _ROUND_OFF_CURE if at_round_off else _cure(model, reason)
     return [Notice("cost-unresolved", f"The accuracy is not met: {'; '.join(misses)}. {cure}")]
 
@@ -62,7 +62,9 @@ def _moving_jump(model: Model) -> str | None:
     return None
 
 
-_ROUND_OFF_CURE = "That is the round-off of the cost's terms: loosen solver.accuracy."
+_ROUND_OFF_CURE = (
+    "That is round-off: loosen solver.accuracy, or rewrite a formula whose terms cancel."
+)
 
 
 def _cure(model: Model, reason: StopReason) -> str:

@@ -26,12 +26,14 @@ class Demands:
 
     `time_edges` are the control intervals' boundaries, and cuts where a formula is sudden.
     `too_fast` names a formula that varies too fast in time to be followed.
+    `lost_share` is the largest share of a formula that is lost to rounding, alike on every grid.
     """
 
     points: tuple[int, ...]
     points_for: str
     time_edges: Floats
     too_fast: str | None
+    lost_share: float
 
 
 def survey(model: Model, control: Floats, edges: Floats, poll: Callable[[], None]) -> Demands:
@@ -39,12 +41,14 @@ def survey(model: Model, control: Floats, edges: Floats, poll: Callable[[], None
     surveyor = _Surveyor(model, control, poll)
     needs = [surveyor.points(axis) for axis in range(len(model.axes))]
     edges, too_fast = surveyor.cuts(edges)
-    return Demands(tuple(points for points, _ in needs), max(needs)[1], edges, too_fast)
+    points = tuple(points for points, _ in needs)
+    return Demands(points, max(needs)[1], edges, too_fast, surveyor.lost_share)
 
 
 class _Surveyor:
     def __init__(self, model: Model, control: Floats, poll: Callable[[], None]) -> None:
         self._model, self._poll = model, poll
+        self.lost_share = model.density.lost_share
         self._settings = list(settings(model, model.formulas, control))
 
     def points(self, axis: int) -> tuple[int, str]:
@@ -57,6 +61,8 @@ class _Surveyor:
                 for curve in self._curves(part, leaf):
                     profile = FormulaProfile(curve, low, model.axes[axis].length)
                     needs.append((_points_to_see(profile, negligible), formula.label))
+                    if curve.root is part:
+                        self.lost_share = max(self.lost_share, profile.lost_share)
         return max(needs)
 
     def cuts(self, edges: Floats) -> tuple[Floats, str | None]:
@@ -99,7 +105,9 @@ def _points_to_see(profile: Profile, negligible: float) -> int:
         varying = max(profile.mean_square - energy[0] / 2, 0.0)
         starts = np.append(1, 2 ** np.arange(int(math.log2(count))) + 1)
         octaves = np.add.reduceat(energy, starts)
-        floor = max(negligible**2 * varying, 1e-26 * profile.mean_square)
+        floor = max(
+            negligible**2 * varying, 1e-26 * profile.mean_square, 100 * profile.round_off**2
+        )
         # A jump, the slowest decay that can be followed, leaves as much as its last octave holds.
         beyond = varying - octaves.sum()
         if not beyond > max(3 * octaves[-1], floor, 1e-13 * profile.mean_square):

@@ -77,6 +77,9 @@ def split_into_panels(curve: Curve, edges: Floats) -> Panels:
             # Near a pole or on a steep flank, rounding the position alone moves the value.
             jitter = np.ptp(values, axis=1) * inset / (right - left)
             rough = ~lost & (misfit > _TOLERANCE * (typical + height) + jitter)
+            # What is left of terms that cancel is rough too, but no split would smooth it.
+            noise = np.median(curve.round_off(points[rough], values[rough]), axis=1)
+            rough[rough] = misfit[rough] > 30 * noise
             narrow = right - left < 2 * narrowest
             heavy = height * narrowest > 1e-3 * typical * (edges[-1] - edges[0])
             poles.extend(middle[rough & narrow & heavy & (typical > 0)][:1])

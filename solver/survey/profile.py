@@ -27,6 +27,9 @@ class Profile(ABC):
     low: float
     length: float
     mean_square: float
+    # The typical rounding error of a value, and the share of ∫|f| that rounding makes doubtful.
+    round_off = 0.0
+    lost_share = 0.0
 
     @abstractmethod
     def modes(self, count: int) -> Complexes:
@@ -51,13 +54,17 @@ class FormulaProfile(Profile):
         with np.errstate(over="ignore"):
             self.mean_square = float((self.values**2 * weights).sum()) / length
         self._magnitude = float((np.abs(self.values) * weights).sum()) / length
+        errors = curve.round_off(self.nodes, self.values)
+        self.round_off = float(np.median(errors))
+        errors = np.minimum(errors, self._magnitude + np.abs(self.values))
+        self.lost_share = float((errors * weights).sum()) / (length * self._magnitude or 1.0)
         self._modes = self._integrate_modes(_FIRST_MODES)
 
     @property
     def not_finite_at(self) -> float | None:
         """A place with no finite value, or around which there is no finite integral."""
         place = self.panels.undefined_at if self.panels.pole_at is None else self.panels.pole_at
-        return None if place is None else round(place / self.length, 9) * self.length
+        return None if place is None else round(place / self.length, 9) * self.length + 0.0
 
     @property
     def degree(self) -> int | None:

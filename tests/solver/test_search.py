@@ -130,6 +130,16 @@ def test_a_trial_step_out_of_a_formulas_domain_only_steps_back():
         assert result.control.values == pytest.approx(4 / 3, abs=1e-4)
 
 
+@pytest.mark.parametrize("bound", [1e3, 1e20, 1e300])
+def test_a_huge_bound_serves_as_none(bound):
+    document = plain(velocity="u", controls=FREE, running_cost="0.1*u^2")
+    result = solved(
+        document | {"control_set": {"type": "box", "lower": [-bound], "upper": [bound]}}
+    )
+    assert result.stop_reason == "converged"
+    assert result.cost == pytest.approx(solved(document).cost, abs=1e-10)
+
+
 def test_a_vertical_tangent_at_the_start_is_left_behind():
     document = plain(
         velocity="sqrt(u)",

@@ -141,6 +141,8 @@ def test_squeezing_and_spreading_again():
     assert_right(solved(there_and_back(6)), 0.25)
     # Every grid loses the squeezed density alike, and they agree on -1.
     assert_flagged(solved(there_and_back(60, accuracy=1e-3)), 0.25, "characteristics")
+    barely_diffusing = there_and_back(60, accuracy=1e-3, max_seconds=30) | {"diffusion": 1e-30}
+    assert_flagged(solved(barely_diffusing), 0.25, "characteristics")
 
 
 def test_accuracy_chooses_the_resolution():
@@ -207,6 +209,29 @@ def test_a_problem_that_is_not_finite_names_the_formula_and_the_time(changes, na
 
 def test_a_removable_singularity_is_no_fault():
     assert_right(solved(plain(velocity="sin(t)/t + (t - sin(t))/t")), TURNED_BY_ONE)
+
+
+@pytest.mark.parametrize(
+    "velocity",
+    [
+        "1 + sin(x)*(1 - cos(1e-5*t))",
+        "1 + mean(cos(x))*(sin(t)^2 + cos(t)^2 - 1)",
+        "1 + t*(sin(x)^2 + cos(x)^2 - 1)",
+    ],
+)
+def test_round_off_in_a_formula_is_not_taken_for_detail(velocity):
+    assert_right(solved(plain(velocity=velocity)), TURNED_BY_ONE)
+
+
+def test_a_density_that_loses_its_digits_near_one_point():
+    result = solved(plain(initial_density="(1 - cos(x - pi))/(x - pi)^2"))
+    x = np.pi * (np.arange(10**5) + 0.5) / 10**5
+    assert_right(result, -np.cos(1) * np.average(np.cos(x), weights=(np.sin(x / 2) / x) ** 2))
+
+
+def test_a_formula_that_loses_too_many_digits_is_flagged():
+    density = "abs(cos(x - pi) - 1 + (x - pi)^2/2)/(x - pi)^4"
+    assert "cost-unresolved" in codes(solved(plain(64, initial_density=density)))
 
 
 def test_an_unstable_fixed_step_fails_with_the_cure():
