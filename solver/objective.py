@@ -51,7 +51,7 @@ class Objective:
         with self._lock:
             try:
                 evaluation = self._evaluate(control)
-                gradient = self._refiner.evaluator.differentiate(evaluation).gradient
+                gradient = self._refiner.differentiate(evaluation).gradient
             except (Breakdown, TooCostly):
                 return math.inf, np.zeros(np.shape(control))
         return evaluation.cost, (gradient * self._model.interval).reshape(np.shape(control))
@@ -62,6 +62,7 @@ class Objective:
         with self._lock:
             try:
                 checked = Checked(self._evaluate(control))
+                self._refiner.differentiate(checked.evaluation)
             except (Breakdown, TooCostly):
                 return math.inf
             checker.resurvey(checked.control)

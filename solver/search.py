@@ -63,7 +63,7 @@ class Search:
         return self._best
 
     def point(self, checked: Checked) -> Point:
-        gradient = self._refiner.evaluator.differentiate(checked.evaluation).gradient
+        gradient = self._refiner.differentiate(checked.evaluation).gradient
         scales, cost = self._scales, checked.cost
         return Point(checked.control, cost, gradient, scales.size(cost), scales.round_off(cost))
 

@@ -13,7 +13,7 @@ def check_bounded(model: Model, scales: Scales, control: Floats, cost: float) ->
     if model.control_set.bounded:
         return
     largest = float(np.abs(control).max())
-    scale = max(abs(scales.initial_cost), scales.cost_terms)
+    scale = max(abs(scales.initial_cost), scales.typical_cost)
     ran_away = largest > 1e30 * max(1.0, float(np.abs(model.initial_control).max()))
     if (
         ran_away

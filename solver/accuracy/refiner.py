@@ -21,7 +21,7 @@ from solver.accuracy.scales import Scales
 from solver.arrays import Floats
 from solver.clock import Clock
 from solver.dynamics.machine import Discretisation
-from solver.dynamics.sweeps import Breakdown
+from solver.dynamics.sweeps import Breakdown, Sensitivity
 from solver.model import Model
 
 # The share of max_seconds that a sweep may take when errors fall too slowly ever to meet the aim.
@@ -64,6 +64,12 @@ class Refiner:
             self.latest = None
             raise opening.explain(self._model, self.evaluator, error) from None
 
+    def differentiate(self, evaluation: Evaluation) -> Sensitivity:
+        """Also makes this evaluation the one that round-off is judged by."""
+        sensitivity = self.evaluator.differentiate(evaluation)
+        self.scales.calibrate(evaluation.trajectory, sensitivity)
+        return sensitivity
+
     def trial(self, control: Floats, level: Discretisation) -> Evaluation | None:
         """None where the control blows up, or is far too fast for the current time step."""
         seconds = self.evaluator.seconds(level)
@@ -79,7 +85,7 @@ class Refiner:
         while True:
             evaluation = self.ladder.meet_demands(evaluation)
             if differentiate:
-                self.evaluator.differentiate(evaluation)
+                self.differentiate(evaluation)
                 self.latest = self.latest or Checked(evaluation)
             checked, finer = self.checker.check(Checked(evaluation), QUICK)
             if differentiate:

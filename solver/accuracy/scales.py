@@ -3,52 +3,65 @@
 import numpy as np
 
 from solver.arrays import Floats
+from solver.dynamics.sweeps import Sensitivity, Trajectory
 from solver.model import Formula, Model
 from solver.survey.signals import typical_values
 
-# Relative to the magnitude of a formula's terms: the noise in one value, the least error that
-# refinement can reach, and the value below which it has vanished.
+# Relative to the magnitude of a value's terms: its noise, the least error that refinement can
+# reach, and the value below which it has vanished.
 _NOISE = 1e-15
 _REACHABLE = 2e-14
 _VANISHED = 1e-12
 
 
 class Scales:
-    """`initial_cost` and `lost_share` are filled in once they are known."""
+    """`typical_cost` is a guess from the formulas alone.
+
+    `initial_cost` and `lost_share` are filled in once they are known.
+    """
 
     def __init__(self, model: Model) -> None:
+        self._model = model
         self._accuracy = model.options.accuracy
         self.initial_cost = 0.0
         self.lost_share = 0.0
-        self.cost_terms = _magnitude(model, model.terminal_cost)
-        self.cost_terms += model.horizon * _magnitude(model, model.running_cost)
+        self.typical_cost = _magnitude(model, model.terminal_cost)
+        self.typical_cost += model.horizon * _magnitude(model, model.running_cost)
+        self._cost_terms = 0.0
         self._observable_terms = np.array(
             [_magnitude(model, formula) for formula in model.observables.values()]
         )
 
+    def calibrate(self, trajectory: Trajectory, sensitivity: Sensitivity) -> None:
+        """Measures the cost's terms. The costate says what round-off in the density does to it."""
+        response = float(np.abs(sensitivity.costates).max())
+        if self._model.options.adjoint == "balance-law":
+            response *= self._model.volume / (2 * np.pi)
+        self._cost_terms = trajectory.magnitude + 2 * response
+
     def size(self, cost: float) -> float:
         size = max(abs(cost), abs(self.initial_cost) / 100)
-        if size > _VANISHED * self.cost_terms:
+        if size > _VANISHED * self._cost_terms:
             return size
         # A size of 1 would make every control optimal for a cost whose terms are all tiny.
-        return min(1.0, self.cost_terms) or 1.0
+        return min(1.0, max(self.typical_cost, self._cost_terms)) or 1.0
 
     def round_off(self, cost: float) -> float:
-        return _NOISE * max(abs(cost), self.cost_terms)
+        return _NOISE * max(abs(cost), self._cost_terms)
 
     def least_error(self, cost: float) -> float:
         """The error that no refinement shows or removes."""
-        return self.round_off(cost) + self.lost_share * self.unknown_error(cost)
+        return self.round_off(cost) + self.lost_share * max(abs(cost), self._cost_terms)
 
     def unknown_error(self, cost: float) -> float:
         """What is reported where no digit can be vouched for."""
-        return max(self.size(cost), self.cost_terms)
+        return max(self.size(cost), self._cost_terms, self.typical_cost)
 
     def allowed_cost_error(self, cost: float) -> float:
         return self._accuracy * self.size(cost)
 
     def cost_aim(self, cost: float) -> float:
-        return max(self.allowed_cost_error(cost) / 10, _REACHABLE * max(abs(cost), self.cost_terms))
+        return max(self.allowed_cost_error(cost) / 10, _REACHABLE / _NOISE * self.round_off(cost))
 
     def allowed_observable_errors(self, observables: Floats) -> Floats:
         sizes = np.abs(np.where(np.isfinite(observables), observables, 0.0)).max(axis=0)

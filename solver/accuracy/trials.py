@@ -43,7 +43,7 @@ class Trials:
                     self.origin = refiner.settle(again, differentiate=True)
                     return None
             if candidate.difference is not None or origin.difference is None:
-                refiner.evaluator.differentiate(candidate.evaluation)
+                refiner.differentiate(candidate.evaluation)
                 return candidate
             if not candidate.finer_broke_down:
                 # No time is left to check it, and a checked control is worth more than one step.

@@ -44,11 +44,15 @@ class NotFinite(Breakdown):
 
 @dataclass(frozen=True)
 class Trajectory:
-    """`observables` is [boundary, observable]; `snapshots` and `checkpoints` hold spectra."""
+    """`observables` is [boundary, observable]; `snapshots` and `checkpoints` hold spectra.
+
+    `magnitude` is the cost with every part of it counted as positive.
+    """
 
     control: Floats
     running_cost: float
     terminal_cost: float
+    magnitude: float
     observables: Floats
     courant: float
     snapshots: Complexes
@@ -90,7 +94,7 @@ class Sweeps:
     def forward(self, control: Floats, courant_limit: float = math.inf) -> Trajectory:
         model, machine = self._model, self.machine
         control = np.array(control, dtype=np.float64, order="C")
-        monitor = np.zeros(2)
+        monitor = np.zeros(stepping.MONITORED)
         observables = np.empty((model.steps + 1, len(model.observables)))
         snapshots = np.empty((len(model.snapshot_boundaries), machine.width))
         starts = range(0, self._step_count, self._segment)
@@ -116,6 +120,7 @@ class Sweeps:
             control,
             running_cost,
             terminal_cost,
+            float(monitor[stepping.RUNNING_MAGNITUDE]) + abs(terminal_cost),
             observables,
             float(monitor[stepping.COURANT]),
             snapshots.view(np.complex128),
@@ -142,7 +147,7 @@ class Sweeps:
     def replay(self, trajectory: Trajectory) -> Iterator[tuple[int, int, Floats]]:
         """Stretches of steps from the last to the first, each with its four states a step."""
         machine = self.machine
-        stages, monitor = np.empty((4 * self._segment, machine.width)), np.zeros(2)
+        stages, monitor = np.empty((4 * self._segment, machine.width)), np.zeros(stepping.MONITORED)
         for index in reversed(range(len(trajectory.checkpoints))):
             start = index * self._segment
             machine.state[:] = trajectory.checkpoints[index].view(np.float64)

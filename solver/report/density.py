@@ -41,7 +41,7 @@ def report_fields(model: Model, refiner: Refiner, checked: Checked) -> Fields:
     evaluation = checked.evaluation
     (points,) = model.reported_points(evaluation.level.points)
     density = _density(model, refiner, checked, points)
-    costates = refiner.evaluator.differentiate(evaluation).costates
+    costates = refiner.differentiate(evaluation).costates
     adjoint = Density(
         "point-values", adjoint_values(model, evaluation.trajectory.snapshots, costates, points)
     )

@@ -140,6 +140,15 @@ def test_a_huge_bound_serves_as_none(bound):
     assert result.cost == pytest.approx(solved(document).cost, abs=1e-10)
 
 
+def test_a_huge_penalty_that_is_not_met_changes_nothing():
+    document = plain(velocity="u", controls=FREE, running_cost="0.1*u^2")
+    result = solved(
+        document | {"terminal_cost": "mean(cos(x)) + 1e14*max(0, mean(cos(x))^2 - 0.1)"}
+    )
+    assert result.cost == pytest.approx(solved(document).cost, abs=1e-10)
+    assert result.warnings == []
+
+
 def test_a_vertical_tangent_at_the_start_is_left_behind():
     document = plain(
         velocity="sqrt(u)",

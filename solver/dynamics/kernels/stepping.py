@@ -25,7 +25,8 @@ _NEGLIGIBLE = 1e-60
 
 # What `advance` returns, and the entries of its `monitor`.
 FINISHED, TOO_FAST, NOT_FINITE = range(3)
-RUNNING_COST, COURANT = range(2)
+MONITORED = 3
+RUNNING_COST, RUNNING_MAGNITUDE, COURANT = range(MONITORED)
 
 
 class Stepper(NamedTuple):
@@ -108,6 +109,7 @@ def advance(
             if not (math.isfinite(cost) and math.isfinite(courant)):
                 return NOT_FINITE
             monitor[RUNNING_COST] += h * _STAGE_WEIGHTS[stage] * cost
+            monitor[RUNNING_MAGNITUDE] += h * _STAGE_WEIGHTS[stage] * abs(cost)
             monitor[COURANT] = max(monitor[COURANT], courant)
             if courant > courant_limit:
                 return TOO_FAST

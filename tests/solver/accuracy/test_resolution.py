@@ -167,8 +167,16 @@ def test_observables_meet_the_accuracy_too():
     assert "observable 'energy'" in message(coarse, "cost-unresolved")
 
 
-def test_a_cost_that_vanishes_is_not_chased():
-    result = solved(plain(velocity="pi/2"))
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"velocity": "pi/2"},
+        {"velocity": "pi/2", "terminal_cost": "mean(cos(x))^2"},
+        {"running_cost": "cos(2*pi*t)", "terminal_cost": 0},
+    ],
+)
+def test_a_cost_that_vanishes_is_not_chased(changes):
+    result = solved(plain(**changes))
     assert abs(result.cost) < 1e-12
     assert result.warnings == []
 
