@@ -65,7 +65,7 @@ class Objective:
                 self._refiner.differentiate(checked.evaluation)
             except (Breakdown, TooCostly):
                 return math.inf
-            checker.resurvey(checked.control)
+            checker.resurvey(checked.evaluation)
             checked, _ = checker.check(checked, QUICK)
             if checked.difference is not None:
                 checked, _ = checker.check(checked, THOROUGH)

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from solver.accuracy.comparison import SAFETY, Difference, compare
 from solver.accuracy.evaluator import Evaluation, Evaluator, TooCostly
 from solver.accuracy.scales import Scales
@@ -10,8 +12,9 @@ from solver.arrays import Floats
 from solver.clock import Clock
 from solver.dynamics.machine import Discretisation
 from solver.dynamics.sweeps import Breakdown
-from solver.model import Model
+from solver.model import Formula, Model
 from solver.survey.demands import survey
+from solver.survey.triggers import find_triggers, substeps_to_see
 
 # The quick check, made of every iterate, and the thorough one. Their grids do not nest in each
 # other, so an error that hides from one by chance shows in the other.
@@ -47,17 +50,19 @@ class Checker:
         self._model, self._evaluator, self._scales, self._clock = model, evaluator, scales, clock
         self._surveyed = model.initial_control
         self.demands = survey(model, model.initial_control, model.times, clock.poll)
+        self.least_substeps, self._substeps_for = 1, ""
         scales.lost_share = self.demands.lost_share
 
-    def resurvey(self, control: Floats) -> None:
-        """A control can sharpen a formula, as when it is a kernel's width."""
-        if (control == self._surveyed).all():
-            return
-        old, self._surveyed = self.demands, control
-        new = survey(self._model, control, old.time_edges, self._clock.poll)
-        if new.points < old.points:
-            new = replace(new, points=old.points, points_for=old.points_for)
-        self.demands = new
+    def resurvey(self, evaluation: Evaluation) -> None:
+        """A solution can sharpen a formula, as when the control is a kernel's width."""
+        control = evaluation.control
+        if not np.array_equal(control, self._surveyed):
+            old, self._surveyed = self.demands, control
+            new = survey(self._model, control, old.time_edges, self._clock.poll)
+            if new.points < old.points:
+                new = replace(new, points=old.points, points_for=old.points_for)
+            self.demands = new
+        self.least_substeps, self._substeps_for = self._substeps_for_triggers(evaluation)
 
     def check(
         self, checked: Checked, factor: float, with_gradient: bool = False
@@ -92,7 +97,25 @@ class Checker:
         return Checked(evaluation, difference, finer.cost), finer
 
     def sees_formulas(self, level: Discretisation) -> bool:
-        return all(n >= least for n, least in zip(level.points, self.demands.points, strict=True))
+        return level.points >= self.demands.points and level.substeps >= self.least_substeps
+
+    def _substeps_for_triggers(self, evaluation: Evaluation) -> tuple[int, str]:
+        model, level, control = self._model, evaluation.level, evaluation.control
+        triggers = find_triggers(model)
+        operators = list(dict.fromkeys(node for trigger in triggers for node in trigger.operators))
+        histories = {}
+        if operators:
+            watched = {str(index): Formula(node, "") for index, node in enumerate(operators)}
+            watcher = Evaluator(replace(model, observables=watched), self._clock)
+            values = watcher.as_given(control, level).trajectory.observables
+            histories = dict(zip(operators, values.T, strict=True))
+        needs = [(1, "")]
+        for trigger in triggers:
+            edges, poll = self.demands.time_edges, self._clock.poll
+            least = substeps_to_see(model, trigger, control, histories, edges, level.substeps, poll)
+            if least > level.substeps:
+                needs.append((least, trigger.formula.label))
+        return max(needs)
 
     def _finer(self, evaluation: Evaluation, factor: float) -> Discretisation:
         level = evaluation.level
@@ -101,10 +124,15 @@ class Checker:
             for n, least in zip(level.points, self.demands.points, strict=True)
         )
         stable = self._evaluator.regridded(evaluation, points).substeps
-        substeps = max(stable, math.ceil(factor * level.substeps))
+        substeps = max(stable, math.ceil(factor * max(level.substeps, self.least_substeps)))
         return Discretisation(points, substeps, self.demands.time_edges)
 
     def _too_costly(self, evaluation: Evaluation, level: Discretisation) -> str:
+        if evaluation.level.substeps < self.least_substeps:
+            return (
+                f"the solution sets off a pulse in {self._substeps_for} that is too short to be "
+                "followed within the job's time; widen it, or raise solver.max_seconds"
+            )
         if not self.sees_formulas(evaluation.level):
             return (
                 f"{self.demands.points_for} has detail that only {self.demands.points[0]:,} points "

@@ -76,9 +76,13 @@ class Ladder:
         """Moves to the points and the cuts that the formulas, and a large given grid, call for."""
         demands, level = self._checker.demands, evaluation.level
         if not self._checker.sees_formulas(level):
-            wanted = self.on_points(evaluation, demands.points[0])
+            wanted = self.on_points(evaluation, max(level.points[0], demands.points[0]))
+            if not self._substeps:
+                wanted = replace(
+                    wanted, substeps=max(wanted.substeps, self._checker.least_substeps)
+                )
             seconds = _EVALUATION_SHARE * self._model.options.max_seconds
-            if self._given or self.affordable(wanted, seconds):
+            if self.affordable(wanted, seconds):
                 level = wanted
         if not self._substeps:
             level = replace(level, time_edges=demands.time_edges)

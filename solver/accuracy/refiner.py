@@ -98,7 +98,7 @@ class Refiner:
     def confirm(self, checked: Checked) -> Checked:
         """The thorough check of a final control. It also refines for the gradient and density."""
         self.latest = checked
-        self.checker.resurvey(checked.control)
+        self.checker.resurvey(checked.evaluation)
         history: History = []
         with suppress(Breakdown, TooCostly):
             evaluation: Evaluation | None = self.ladder.meet_demands(checked.evaluation)

@@ -17,7 +17,7 @@ _ZOOM = np.linspace(0.0, 1.0, 33)
 _ZOOM_ROUNDS = 11
 # Landmarks followed, times the formula's operations.
 _WORK = 200_000
-_TAME = {"add", "sub", "mul", "sin", "cos"}
+TAME = {"add", "sub", "mul", "sin", "cos"}
 
 
 def landmarks(curve: Curve, low: float, high: float) -> Floats:
@@ -52,7 +52,7 @@ def landmarks(curve: Curve, low: float, high: float) -> Floats:
 def _measures(curve: Curve, points: Floats) -> Iterator[Floats]:
     """Arrays whose local minima are the landmarks."""
     for node, args in curve.trace(points):
-        if node.op in _TAME:
+        if node.op in TAME:
             continue
         if node.op in ("min", "max"):
             args = [args[0] - args[1]]

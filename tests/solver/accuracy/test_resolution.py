@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import iv
 
+from solver.accuracy import checker
 from solver.limits import Limits
 from solver.problem import read_problem
 from solver.solve import solve
@@ -59,6 +60,34 @@ def test_a_pulse_is_seen_behind_a_control_that_starts_at_zero():
 def test_a_pulse_in_the_running_cost_is_seen():
     result = solved(plain(running_cost=f"mean(cos(x)*{pulse(1e-5)})", terminal_cost=0))
     assert_right(result, 0.25 * np.cos(0.5012))
+
+
+def test_a_pulse_at_a_time_that_the_control_sets():
+    velocity = pulse(1e-4).replace("0.5012", "u")
+    controls = [{"name": "u", "initial": 0.3337}]
+    document = plain(steps=10, velocity=velocity, controls=controls, solver={"max_iterations": 0})
+    assert_right(solved(document), TURNED_BY_ONE)
+
+
+def test_a_pulse_that_the_population_sets_off():
+    def crossing(width, **solver):
+        # mean(sin(x)) is sin(t)/4, which passes 0.1 at the speed sqrt(0.0525).
+        spike = f"exp(-((mean(sin(x)) - 0.1)/{width})^2)/({width}*sqrt(pi))"
+        return solved(plain(running_cost=spike, terminal_cost=0, solver=solver))
+
+    for width in (1e-5, 2e-6):
+        blur = width**2 / 4 * (0.0525**-1.5 + 0.03 * 0.0525**-2.5)
+        assert_right(crossing(width), 0.0525**-0.5 + blur)
+    assert_flagged(crossing(1e-5, substeps=1), 0.0525**-0.5, "solver.substeps")
+    assert "sets off a pulse" in message(crossing(1e-10), "cost-unresolved")
+
+
+def test_a_kink_that_the_population_crosses_is_no_pulse(monkeypatch):
+    document = plain(running_cost="max(0, mean(sin(x)) - 0.1)", terminal_cost=1)
+    result, start = solved(document), np.arcsin(0.4)
+    assert_right(result, 1 + (np.cos(start) - np.cos(1)) / 4 - 0.1 * (1 - start))
+    monkeypatch.setattr(checker, "find_triggers", lambda model: [])
+    assert solved(document).resolution == result.resolution
 
 
 def test_a_pulse_that_fixed_substeps_miss_is_flagged():
