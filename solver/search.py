@@ -8,9 +8,9 @@ import numpy as np
 from solver.accuracy.checker import Checked
 from solver.accuracy.refiner import Refiner
 from solver.accuracy.trials import Trials
+from solver.arrays import norm
 from solver.clock import GRACE_SECONDS, Clock, Interrupted
 from solver.descent.conditional_gradient import ConditionalGradient
-from solver.descent.control_sets import length
 from solver.descent.line_search import Method, NoStep, Point
 from solver.descent.quasi_newton import QuasiNewton
 from solver.descent.starts import starting_control
@@ -153,7 +153,7 @@ class Search:
         model, gap = self._model, self.optimality_gap(checked)
         tolerance, size = model.options.tolerance, self._scales.size(checked.cost)
         # A cost that falls without end outgrows its gradient, and would pass the first test alone.
-        reach = 0.0 if model.control_set.bounded else length(checked.control) * model.interval**0.5
+        reach = 0.0 if model.control_set.bounded else norm(checked.control) * model.interval**0.5
         return gap <= tolerance * size and gap * reach <= math.sqrt(tolerance) * size
 
     def _iterate(self, method: Method, current: Checked) -> StopReason | None:

@@ -5,9 +5,8 @@ import math
 from solver.accuracy.checker import Checked
 from solver.accuracy.evaluator import Evaluation, TooCostly
 from solver.accuracy.refiner import Refiner
-from solver.arrays import Floats
+from solver.arrays import Floats, norm
 from solver.clock import Interrupted
-from solver.descent.control_sets import length
 from solver.dynamics.sweeps import Breakdown
 
 
@@ -22,7 +21,7 @@ class Trials:
 
     def __call__(self, control: Floats) -> float:
         self._last = None
-        if length(control - self.origin.control) <= self._reach:
+        if norm(control - self.origin.control) <= self._reach:
             self._last = self._refiner.trial(control, self.origin.evaluation.level)
         return math.inf if self._last is None else self._last.cost
 
@@ -50,5 +49,5 @@ class Trials:
                 raise Interrupted("max-seconds")
         except (Breakdown, TooCostly):
             pass
-        self._reach = length(self._last.control - origin.control) / 2
+        self._reach = norm(self._last.control - origin.control) / 2
         return None

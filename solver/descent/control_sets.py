@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.arrays import Floats
+from solver.arrays import Floats, norm
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class ControlSet(ABC):
         if self.bounded:
             drop = np.vdot(gradient, control - self.target(control, gradient))
             return max(interval * float(drop), 0.0)
-        return math.sqrt(interval) * length(self.face(control, gradient).tangent(gradient))
+        return math.sqrt(interval) * norm(self.face(control, gradient).tangent(gradient))
 
 
 class Box(ControlSet):
@@ -96,12 +96,6 @@ class Ball(ControlSet):
     def target(self, control: Floats, gradient: Floats) -> Floats:
         directions, slopes = _polar(gradient)
         return np.where(slopes > 0, self.centre - self._radius * directions, control)
-
-
-def length(vector: Floats) -> float:
-    """The Euclidean norm, safe from overflow and underflow."""
-    largest = float(np.abs(vector).max(initial=0.0))
-    return largest * float(np.linalg.norm(vector / largest)) if largest else 0.0
 
 
 def _polar(rows: Floats) -> tuple[Floats, Floats]:

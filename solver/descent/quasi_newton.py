@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.descent.control_sets import Face, length
+from solver.arrays import Floats, norm
+from solver.descent.control_sets import Face
 from solver.descent.line_search import Cost, Method, NoStep, Point, Step
 
 _MOST_PAIRS = 30
@@ -72,14 +72,14 @@ class QuasiNewton(Method):
         face = self.control_set.face(new.control, new.gradient)
         # A held component's gradient says nothing of the others, and may be all but infinite.
         change = np.where((move == 0) & (face.free == 0), 0.0, change)
-        if length(change) > 1e12 * length(new.gradient) > 0:
+        if norm(change) > 1e12 * norm(new.gradient) > 0:
             self._pairs, self._curvature = [], None
             return
         kept = max(_FEWEST_PAIRS, min(_MOST_PAIRS, _PAIR_BUDGET // move.size))
         self._pairs = [*self._pairs, (move, change)][-kept:]
         change = change + face.curvature * move
         if _curves_upward(move, change):
-            self._curvature = length(change) / length(move)
+            self._curvature = norm(change) / norm(move)
         elif self._curvature is not None:
             # The cost is flat or concave here, so the next step may be much longer.
             self._pairs, self._curvature = [], self._curvature / 4
@@ -128,7 +128,7 @@ class QuasiNewton(Method):
         if steepest == 0:
             return 0.0
         # Were the cost linear, a move of this size would lower it by its own size.
-        linear_reach = point.size / length(slope) * (steepest / length(slope)) / self.interval
+        linear_reach = point.size / norm(slope) * (steepest / norm(slope)) / self.interval
         own_size = max(1.0, float(np.abs(point.control).max()))
         reach = min(
             float(control_set.half_widths.max()),
@@ -138,4 +138,4 @@ class QuasiNewton(Method):
 
 
 def _curves_upward(move: Floats, change: Floats) -> bool:
-    return bool(np.vdot(move, change) > 1e-10 * length(move) * length(change))
+    return bool(np.vdot(move, change) > 1e-10 * norm(move) * norm(change))

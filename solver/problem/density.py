@@ -53,6 +53,6 @@ def density_from_values(given: DensityValues, reader: Reader, axis: Axis) -> Pro
 def _with_mass(profile: Profile) -> Profile:
     if not profile.integral > 0:
         raise refuse(_POINTER, "the density has no mass: make it positive somewhere on the range")
-    if not 1e-290 < profile.mean_square < 1e290:
+    if not 1e-290 < profile.root_mean_square < 1e290:
         raise refuse(_POINTER, "the density's values are too extreme: scale them to be nearer 1")
     return profile

@@ -99,20 +99,20 @@ def _points_to_see(profile: Profile, negligible: float) -> int:
 
     From there on the spectrum only falls, so what a finer grid adds bounds what is still missing.
     """
-    count = 256
+    count, scale = 128, profile.root_mean_square
+    if not 0 < scale < math.inf:
+        return 3
     while True:
-        energy = 2 * np.abs(profile.modes(count + 1)) ** 2
-        varying = max(profile.mean_square - energy[0] / 2, 0.0)
+        energy = 2 * (np.minimum(np.abs(profile.modes(count + 1)), scale) / scale) ** 2
+        varying = max(1 - energy[0] / 2, 0.0)
         starts = np.append(1, 2 ** np.arange(int(math.log2(count))) + 1)
         octaves = np.add.reduceat(energy, starts)
-        floor = max(
-            negligible**2 * varying, 1e-26 * profile.mean_square, 100 * profile.round_off**2
-        )
+        floor = max(negligible**2 * varying, 1e-26, min(10 * profile.round_off / scale, 1.0) ** 2)
         # A jump, the slowest decay that can be followed, leaves as much as its last octave holds.
         beyond = varying - octaves.sum()
-        if not beyond > max(3 * octaves[-1], floor, 1e-13 * profile.mean_square):
+        if not beyond > max(3 * octaves[-1], floor, 1e-13):
             rising = (octaves[1:] > floor) & (octaves[1:] > 0.9 * octaves[:-1])
             return 3 << int(np.flatnonzero(rising).max(initial=-1) + 1)
         if 2 * count >= MOST_INTEGRATED_MODES:
             return 2**24
-        count *= 4
+        count = min(8 * count, MOST_INTEGRATED_MODES // 2)

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.polynomial import legendre
 
-from solver.arrays import Complexes, Floats
+from solver.arrays import Complexes, Floats, norm
 from solver.formula.curve import Curve
 from solver.survey.panels import split_into_panels
 
@@ -26,7 +26,7 @@ class Profile(ABC):
 
     low: float
     length: float
-    mean_square: float
+    root_mean_square: float
     # The typical rounding error of a value, and the share of ∫|f| that rounding makes doubtful.
     round_off = 0.0
     lost_share = 0.0
@@ -51,8 +51,7 @@ class FormulaProfile(Profile):
         edges = self.panels.edges
         self.nodes, self.values, weights = self._quadrature(edges[:-1], edges[1:])
         self._running_integral = np.append(0.0, np.cumsum((self.values * weights).sum(axis=1)))
-        with np.errstate(over="ignore"):
-            self.mean_square = float((self.values**2 * weights).sum()) / length
+        self.root_mean_square = norm(self.values * np.sqrt(weights / length))
         self._magnitude = float((np.abs(self.values) * weights).sum()) / length
         errors = curve.round_off(self.nodes, self.values)
         self.round_off = float(np.median(errors))
@@ -139,8 +138,7 @@ class InterpolatedProfile(Profile):
         self._modes = np.fft.rfft(values) / len(values)
         if len(values) % 2 == 0:
             self._modes[-1] /= 2
-        energies = np.abs(self._modes) ** 2
-        self.mean_square = float(2 * energies.sum() - energies[0])
+        self.root_mean_square = norm(np.abs(np.append(self._modes, self._modes[1:])))
 
     def modes(self, count: int) -> Complexes:
         return _resized(self._modes, count)
