@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.accuracy.checker import Checked
+from solver.accuracy.comparison import loose_tolerance
 from solver.accuracy.refiner import Refiner
 from solver.accuracy.trials import Trials
 from solver.arrays import norm
@@ -124,8 +125,7 @@ class Search:
             reason = self._reason_to_stop(self._current) or self._iterate(method, self._current)
             if reason is None:
                 continue
-            beaten = self._best is not None and self._best.checked.cost <= self._current.cost
-            if beaten or self._current is confirmed:
+            if self._better(self._current) is not self._current or self._current is confirmed:
                 break
             level = self._current.evaluation.level
             confirmed = self._current = self._refiner.confirm(self._current)
@@ -186,32 +186,36 @@ class Search:
         measured = checked.difference is not None and not self._model.axes[0].points
         return measured and checked.cost_error(self._scales) > allowed
 
+    def _better(self, checked: Checked) -> Checked:
+        """It, or the best of earlier starts. A cost wins only by what its error leaves certain."""
+        earlier = [self._best.checked] if self._best else []
+        return min([*earlier, checked], key=lambda item: item.cost + item.cost_error(self._scales))
+
     def _keep(self, outcome: Outcome) -> None:
-        if self._best is None or outcome.checked.cost < self._best.checked.cost:
+        if self._better(outcome.checked) is outcome.checked:
             self._best = outcome
 
     def _publish(self, checked: Checked, step: float | None) -> None:
         self.iteration += 1
-        level, clock = checked.evaluation.level, self._clock
         row = Iteration(
             iteration=self.iteration,
             start=self._start,
             cost=checked.cost,
             optimality_gap=self.optimality_gap(checked),
             step=step,
-            points=self._model.reported_points(level.points),
-            seconds=clock.elapsed,
+            points=self._model.reported_points(checked.evaluation.level.points),
+            seconds=self._clock.elapsed,
         )
-        best = (
-            self._best.checked
-            if self._best and self._best.checked.cost <= checked.cost
-            else checked
-        )
+        initial_cost, best = self._scales.initial_cost, self._better(checked)
         self._observer.on_progress(
-            Progress(
-                row, self._start_iteration, self._scales.initial_cost, checked.control, best.control
-            )
+            Progress(row, self._start_iteration, initial_cost, checked.control, best.control)
         )
-        # Carrying the density along characteristics takes a few sweeps.
-        needed = 8 * self._refiner.evaluator.seconds(level) - GRACE_SECONDS
-        clock.reserve = min(max(needed, 0.0), self._model.options.max_seconds / 4)
+        self._clock.reserve = self._seconds_to_report(best)
+
+    def _seconds_to_report(self, checked: Checked) -> float:
+        """Carrying a density along characteristics takes several sweeps."""
+        model, difference = self._model, checked.difference
+        if model.diffuses or (difference and difference.density.max() <= loose_tolerance(model)):
+            return 0.0
+        needed = 8 * self._refiner.evaluator.seconds(checked.evaluation.level) - GRACE_SECONDS
+        return min(max(needed, 0.0), model.options.max_seconds / 4)

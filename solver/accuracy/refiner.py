@@ -59,6 +59,7 @@ class Refiner:
         self.latest, self._tolerated, self._wants_extras = None, 1.0, True
         try:
             first = opening.first_evaluation(self._model, self.evaluator, self.ladder, control)
+            self.checker.resurvey(first)
             return self.settle(first, differentiate=True)
         except (Breakdown, TooCostly) as error:
             self.latest = None

@@ -208,6 +208,22 @@ def test_cancelling_at_any_moment_keeps_the_best_control_with_its_error(polls):
     assert result.density.values.min() >= 0
 
 
+def test_an_unchecked_start_does_not_replace_a_checked_one():
+    # The first start stays on the hilltop at u = 1, and the second begins far lower, at u = 0.
+    document = plain(
+        steps=2, controls=FREE, running_cost="1/(1 + 9*(u - 1)^2)", solver={"starts": 2}
+    )
+    costs = []
+    for polls in range(1000):
+        observer = Canceller(rows=1, polls=polls)
+        result = solved(document, observer)
+        assert result.cost_error < 1e-3
+        costs.append(result.cost)
+        if len(observer.rows) > 2:
+            break
+    assert costs[-1] < costs[0] - 0.5
+
+
 def test_a_result_that_was_never_checked_says_so():
     for polls in range(200):
         try:
