@@ -7,7 +7,7 @@ import numpy as np
 from solver.arrays import Floats
 from solver.descent.control_sets import Ball, Box, ControlSet
 from solver.formula.curve import Curve
-from solver.formula.graph import Kind, Uses, reachable
+from solver.formula.graph import is_pointwise, reachable
 from solver.problem.reader import Reader, refuse
 from solver.problem.schema import Document
 
@@ -89,7 +89,8 @@ def _read_column(
             raise refuse(pointer, message)
         return np.array([reader.number(x, f"{pointer}/{i}") for i, x in enumerate(initial)])
     node = reader.formula(initial, pointer)
-    if node.uses & ~Uses.TIME or any(part.kind == Kind.FIELD for part in reachable([node])):
+    others = [part for part in reachable([node]) if not is_pointwise(part) and part.number is None]
+    if any(part is not reader.scope.time for part in others):
         raise refuse(pointer, "an initial control depends on `t` alone: remove the other names")
     values = Curve(node, [reader.scope.time])(midpoints)
     for time in midpoints[~np.isfinite(values)]:

@@ -52,6 +52,11 @@ def box(lower, upper):
         ({"controls": [{"name": "u", "initial": [1]}]}, "/controls/0/initial", "200 steps"),
         ({"controls": [{"name": "u", "initial": "x"}]}, "/controls/0/initial", "`t` alone"),
         ({"controls": [{"name": "u", "initial": "log(0.5 - t)"}]}, "/controls/0/initial", "0.5025"),
+        (
+            {"controls": [{"name": "u", "initial": "integral(t)"}]},
+            "/controls/0/initial",
+            "`t` alone",
+        ),
         (box([1], [0]), "/control_set/lower/0", "swap"),
         (box([0, 0], [1]), "/control_set/lower", "1 control"),
         ({"controls": U, "control_set": {"type": "ball"}}, "/control_set/radius", "add it"),
