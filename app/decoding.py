@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from typing import Any, NoReturn
 
-from solver.errors import Fault, InvalidProblem
+from solver.errors import Fault, InvalidProblem, json_pointer
 
 MAX_DEPTH = 32
 _EXCERPT = 30
@@ -105,8 +105,7 @@ def _inspect(value: object, path: tuple[str | int, ...]) -> None:
 
 
 def _refuse(path: tuple[str | int, ...], message: str) -> NoReturn:
-    pointer = "".join("/" + str(part).replace("~", "~0").replace("/", "~1") for part in path)
-    raise InvalidProblem(Fault(pointer, message))
+    raise InvalidProblem(Fault(json_pointer(path), message))
 
 
 def _explain(error: json.JSONDecodeError) -> str:

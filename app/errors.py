@@ -12,7 +12,7 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
-from solver.errors import Fault, InvalidProblem
+from solver.errors import Fault, InvalidProblem, json_pointer
 from store.archive import NewerFormat
 from store.database import UNAVAILABLE, describe_failure
 from store.jobs import KeyReused, UnknownJob
@@ -109,7 +109,7 @@ def _unprocessable(faults: list[Fault]) -> Response:
 
 
 def _parameter_fault(error: Mapping[str, Any]) -> Fault:
-    return Fault("".join(f"/{part}" for part in error["loc"]), error["msg"])
+    return Fault(json_pointer(error["loc"]), error["msg"])
 
 
 def _entry(fault: Fault) -> dict[str, object]:

@@ -74,7 +74,9 @@ class CheckReport(BaseModel):
 
 class Resolution(BaseModel):
     points: list[int]
-    substeps: int = Field(description="Time steps within each control interval.")
+    substeps: int = Field(
+        description="Time steps in each control interval, or in each piece of one that is cut."
+    )
 
 
 class Control(BaseModel):

@@ -1,6 +1,5 @@
 """The MEANSTEER_* variables, and the parts of the service that they describe."""
 
-import difflib
 import logging
 import os
 import re
@@ -12,6 +11,7 @@ from pydantic import Field, PositiveInt, ValidationError, create_model, field_va
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from sqlalchemy import URL
 
+from solver.formula.spelling import nearest
 from solver.limits import Limits
 from store.database import Database, parse_url
 from worker.broker import Broker
@@ -131,6 +131,6 @@ def warn_of_unknown_variables() -> None:
     for variable in os.environ:
         name = variable.upper().removeprefix(PREFIX)
         if variable.upper().startswith(PREFIX) and name not in known:
-            nearest = difflib.get_close_matches(name, known, n=1)
-            hint = f" Did you mean {PREFIX}{nearest[0]}?" if nearest else ""
+            meant = nearest(name, known)
+            hint = f" Did you mean {PREFIX}{meant}?" if meant else ""
             log.warning("%s is not a setting, and is ignored.%s", variable, hint)

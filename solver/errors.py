@@ -1,5 +1,6 @@
 """The two ways to get no answer: the problem is refused, or its solution fails."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 
@@ -10,6 +11,10 @@ class Fault:
     pointer: str
     message: str
     column: int | None = None
+
+
+def json_pointer(path: Iterable[str | int]) -> str:
+    return "".join("/" + str(part).replace("~", "~0").replace("/", "~1") for part in path)
 
 
 class InvalidProblem(ValueError):

@@ -4,9 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
 from solver.arrays import Complexes, Floats
+from solver.dynamics.fields import on_grid
 from solver.dynamics.grid import Grid
 from solver.errors import SolveError
 from solver.formula.curve import Curve
@@ -57,7 +56,7 @@ class FixedFunctions:
             # Its range starts half a period below displacement 0.
             spectrum[1::2] *= -1
         if fixed.form == "projected":
-            return np.fft.irfft(spectrum, grid.size, norm="forward")
+            return on_grid(spectrum, grid.size)
         return spectrum
 
     def _profile(self, node: Node, is_kernel: bool) -> FormulaProfile:

@@ -137,10 +137,10 @@ class Sweeps:
         snapshots[-1] = costates
         partials = np.zeros_like(control)
         for first, last, stages in self.replay(trajectory):
-            time = stepping.retreat(
+            finished = stepping.retreat(
                 machine.stepper, control, first, last, stages, costates, partials, snapshots
             )
-            if not (math.isnan(time) and np.isfinite(costates).all()):
+            if not (finished and np.isfinite(costates).all()):
                 raise NotFinite(machine.time, _derivative_of(*model.formulas_in_sweep))
         return Sensitivity(partials / model.interval, snapshots.view(np.complex128))
 

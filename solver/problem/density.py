@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from solver.formula.curve import Curve
 from solver.formula.graph import Node
 from solver.model import Axis
+from solver.problem.profiles import fixed_profile
 from solver.problem.reader import Reader, refuse
 from solver.problem.schema import DensityValues
-from solver.survey.landmarks import landmarks
-from solver.survey.profile import FormulaProfile, InterpolatedProfile, Profile
+from solver.survey.profile import InterpolatedProfile, Profile
 
 _POINTER = "/initial_density"
 
@@ -20,16 +19,10 @@ def density_from_formula(node: Node, reader: Reader, axis: Axis) -> Profile:
             f"the initial density depends on `{axis.name}` alone: remove `t`, the controls, "
             "`rho`, `mean` and `conv`",
         )
-    curve = Curve(node, reader.scope.coordinates)
-    profile = FormulaProfile(curve, axis.low, axis.length)
-    if (place := profile.not_finite_at) is not None:
-        message = f"the density is not finite at {axis.name} = {place:.6g}: change the formula"
-        raise refuse(_POINTER, message)
-    if not profile.panels.complete:
-        raise refuse(_POINTER, "the density varies too fast for any grid: smooth it")
-    places = np.append(profile.nodes, landmarks(curve, axis.low, axis.low + axis.length))
+    profile = fixed_profile(node, reader, axis, _POINTER, "the density", "for any grid")
+    places = np.append(profile.nodes, profile.panels.landmarks)
     places = places[places < axis.low + axis.length]
-    values = np.nan_to_num(curve(places), neginf=0.0)
+    values = np.nan_to_num(profile.curve(places), neginf=0.0)
     if values.min() < -1e-12 * np.abs(profile.values).max():
         raise refuse(
             _POINTER,

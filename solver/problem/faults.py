@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from solver.errors import Fault, InvalidProblem
+from solver.errors import Fault, InvalidProblem, json_pointer
 from solver.problem.values import ItemError, describe
 
 _MOST_FAULTS = 50
@@ -27,8 +27,7 @@ _MESSAGES = {
 
 def pointer_to(*path: str | int) -> str:
     """A JSON pointer, with any character that JSON or a database cannot hold escaped."""
-    parts = (str(part)[:200].replace("~", "~0").replace("/", "~1") for part in path)
-    pointer = "".join(f"/{part}" for part in parts)
+    pointer = json_pointer(str(part)[:200] for part in path)
     return pointer.encode(errors="backslashreplace").decode().replace("\0", "\\x00")
 
 

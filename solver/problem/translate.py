@@ -3,17 +3,16 @@
 import math
 
 from solver.errors import InvalidProblem
-from solver.formula.curve import Curve
 from solver.formula.graph import Kind, Node, Uses, reachable
 from solver.limits import Limits
 from solver.model import Axis, Formula, Model, Options
 from solver.problem.controls import read_control_set, read_initial_control
 from solver.problem.density import density_from_formula, density_from_values
 from solver.problem.faults import pointer_to
+from solver.problem.profiles import fixed_profile
 from solver.problem.reader import Reader, refuse
 from solver.problem.schema import DensityValues, Document, Solver
 from solver.problem.values import check_text
-from solver.survey.profile import FormulaProfile
 
 _DEFAULT_SECONDS = 600.0
 _FINEST_ACCURACY = 1e-14
@@ -220,11 +219,7 @@ class _Formulas:
             return args[0] * axis.length
         if node.op != "integral" or node.uses:
             return node.graph.apply(node.op, *args)
-        curve = Curve(args[0], self._reader.scope.coordinates)
-        profile = FormulaProfile(curve, axis.low, axis.length)
-        if (place := profile.not_finite_at) is not None:
-            message = f"an integrand is not finite at {axis.name} = {place:.6g}: change the formula"
-            raise refuse(pointer, message)
-        if not profile.panels.complete:
-            raise refuse(pointer, "an integrand varies too fast to be integrated: smooth it")
+        profile = fixed_profile(
+            args[0], self._reader, axis, pointer, "an integrand", "to be integrated"
+        )
         return node.graph.constant(profile.integral)

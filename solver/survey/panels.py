@@ -31,6 +31,7 @@ class Panels:
     """
 
     edges: Floats
+    landmarks: Floats
     complete: bool
     undefined_at: float | None
     pole_at: float | None
@@ -90,6 +91,7 @@ def split_into_panels(curve: Curve, edges: Floats) -> Panels:
             left, right = np.sort(np.append(left, cut)), np.sort(np.append(right, cut))
     return Panels(
         np.sort(np.concatenate([edges, *cuts])),
+        landmarks=marks,
         complete=len(left) == 0,
         undefined_at=min(undefined, default=None),
         pole_at=min(poles, default=None),

@@ -140,10 +140,10 @@ def retreat(
     costates: Floats,
     partials: Floats,
     snapshots: Floats,
-) -> float:
+) -> bool:
     """Takes `costates` from step `last` back to `first`, and adds to the control's `partials`.
 
-    Returns NaN, or the time at which a partial derivative stopped being finite.
+    Returns False as soon as one of those is not finite.
     """
     processor, program, weights = stepper.processor, stepper.pull_back, stepper.weights
     n, count = processor.width, len(costates)
@@ -162,14 +162,14 @@ def retreat(
             for j in range(control.shape[1]):
                 partials[interval, j] += doubles(output(program, count + j))[0]
                 if not math.isfinite(partials[interval, j]):
-                    return float(scalars[TIME])
+                    return False
             for i in range(count):
                 costate, pulled = row_address(costates, i), output(program, i)
                 _pull_stage(stage, costate, seeds[i], pulled, stepper.work + 24 * n * i, weights, n)
         row = stepper.snapshot_rows[interval]
         if opens and row >= 0:
             copy(row_address(snapshots, row), row_address(costates, 0), n * count)
-    return math.nan
+    return True
 
 
 @compiled
